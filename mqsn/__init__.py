@@ -1,0 +1,58 @@
+"""Markovian queues and stochastic networks: every theorem can be run, seen and broken."""
+
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING as _TYPE_CHECKING
+
+from mqsn.chains.chain import MarkovChain
+from mqsn.chains.distribution import Distribution
+from mqsn.checks.balance import (
+    check_detailed_balance,
+    check_global_balance,
+    check_partial_balance,
+    check_transition_balance,
+)
+from mqsn.checks.verdict import Verdict
+from mqsn.errors import ModelError, ReducibleError, TooLargeError, UnstableError
+from mqsn.networks.open import OpenNetwork
+from mqsn.queues.queue import Queue
+
+if _TYPE_CHECKING:
+    from mqsn import labs
+    from mqsn.figures.diagram import diagram
+    from mqsn.figures.network import network_diagram
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Distribution",
+    "MarkovChain",
+    "ModelError",
+    "OpenNetwork",
+    "Queue",
+    "ReducibleError",
+    "TooLargeError",
+    "UnstableError",
+    "Verdict",
+    "check_detailed_balance",
+    "check_global_balance",
+    "check_partial_balance",
+    "check_transition_balance",
+    "diagram",
+    "labs",
+    "network_diagram",
+]
+
+# Loaded on first use, so that the mathematics needs neither matplotlib nor widgets.
+_LAZY = {"diagram": "mqsn.figures.diagram", "network_diagram": "mqsn.figures.network"}
+
+
+def __getattr__(name: str) -> object:
+    if name == "labs":
+        return _import_module("mqsn.labs")
+    if name in _LAZY:
+        return getattr(_import_module(_LAZY[name]), name)
+    raise AttributeError(f"module 'mqsn' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

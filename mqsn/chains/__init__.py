@@ -1,0 +1,1 @@
+"""Markov chains, their distributions, sample paths and event streams."""

@@ -1,0 +1,46 @@
+"""What all models share: two routes to one answer.
+
+`chain()` follows the rules by which customers move. `equilibrium()` and the measures use a theorem.
+The two have no formula in common, so each tests the other.
+"""
+
+import inspect
+import math
+from abc import abstractmethod
+from typing import Any, Self
+
+from mqsn import inputs
+from mqsn.chains.chain import MarkovChain
+from mqsn.chains.distribution import Distribution
+from mqsn.chains.moves import MOST_STATES, Rule
+from mqsn.errors import ModelError, TooLargeError
+from mqsn.inputs import State
+from mqsn.tables import Tabular
+
+
+class Model(Tabular):
+    @abstractmethod
+    def chain(self, limit: int | None = None) -> MarkovChain: ...
+
+    @abstractmethod
+    def equilibrium(self) -> Distribution: ...
+
+    def replace(self, **changes: Any) -> Self:
+        """A copy of the model with some arguments changed."""
+        arguments = {name: getattr(self, name) for name in inspect.signature(type(self)).parameters}
+        return type(self)(**arguments | changes)
+
+
+def chain_up_to(rule: Rule, empty: State, limit: int | None, room: int | None, queues: int = 1) -> MarkovChain:
+    """The chain of a model that holds `room` customers, cut at `limit` customers in all."""
+    limit = inputs.optional_limit(limit, "limit")
+    if limit is None and room is None:
+        raise ModelError("This model has infinitely many states. Say where to cut it: chain(limit=20).")
+    most = min(bound for bound in (limit, room) if bound is not None)
+    if (size := math.comb(most + queues, queues)) > MOST_STATES:
+        raise TooLargeError(
+            f"With up to {most:,} customers the chain has {size:,} states, and {MOST_STATES:,} is the most "
+            "that is built. Choose a lower limit; equilibrium() and the measures need no chain."
+        )
+    population = sum if isinstance(empty, tuple) else int
+    return MarkovChain.from_rule(rule, empty, keep=lambda state: population(state) <= most)

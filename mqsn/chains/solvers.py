@@ -1,0 +1,165 @@
+"""Solving the balance equations of an irreducible chain.
+
+GTH elimination is the most accurate and is used when it is cheap. Beyond that, flat chains such as a
+lattice in two dimensions go to sparse LU, and bulky ones, whose factors would fill up, to BiCGSTAB.
+An answer is returned only if it balances every state relative to that state's own flow.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import LinearOperator, bicgstab, splu
+
+from mqsn.chains.gth import Elimination
+from mqsn.chains.moves import Moves
+from mqsn.errors import ModelError, TooLargeError
+from mqsn.inputs import Array
+
+CHEAP_WORK = 2e8
+MOST_WORK = 2e10
+MOST_EXACT_WORK = 1e6
+MOST_ENTRIES = 4e7
+WIDEST_LU = 1500  # the band beyond which LU factors outgrow a small machine
+MOST_JUMPS = 1e7  # rounding errors grow with the number of jumps that it takes to cross a chain
+ACCURACY = 1e-11
+UNDERFLOW = 1e-280  # floats below this are too close to underflow to be judged
+MOST_ROUNDS, SWEEPS = 20, 25
+METHODS = ("auto", "gth", "lu", "iterative")
+
+
+def equilibrium(moves: Moves, method: str = "auto") -> Array:
+    if method not in METHODS:
+        raise ModelError(f"method is {method!r}. Choose from {', '.join(METHODS)}.")
+    gth = Elimination(moves)
+    if moves.size == 1 or (moves.is_exact and method in ("auto", "gth")):
+        return _affordable(gth).eliminate().equilibrium()
+
+    solvers: dict[str, Callable[[], Array]] = {
+        "gth": lambda: _affordable(gth).eliminate().equilibrium(),
+        "lu": lambda: _by_lu(moves),
+        "iterative": lambda: _by_iteration(moves),
+    }
+    for name in _best_first(gth) if method == "auto" else [method]:
+        try:
+            with np.errstate(all="ignore"):  # whatever goes wrong shows in the imbalance
+                pi = solvers[name]()
+                if _imbalance(moves, pi) <= ACCURACY:
+                    return pi
+        except (FloatingPointError, RuntimeError):  # splu reports a singular matrix as a RuntimeError
+            continue
+    raise ModelError(
+        f"The method {method!r} could not solve this chain of {moves.size:,} states accurately: some parts "
+        "of it are reached too rarely. Try another method, a smaller chain, or Fraction rates."
+    )
+
+
+def leaking(moves: Moves, leak: Array) -> Callable[[Array], Array]:
+    """A solver for (diag(exit rates + leak) - rates) x = b."""
+    gth = Elimination(moves, leak)
+    if moves.is_exact or gth.work <= CHEAP_WORK or gth.band > WIDEST_LU:
+        return _affordable(gth).eliminate().solve
+    exits = moves.exit_rates() + leak
+    solve = _factorise(_diagonal(exits) - moves.matrix()).solve
+    return solve if _is_well_conditioned(solve(exits)) else _affordable(gth).eliminate().solve
+
+
+def _best_first(gth: Elimination) -> list[str]:
+    if gth.work <= CHEAP_WORK:
+        return ["gth", "lu"]
+    if gth.band > WIDEST_LU:
+        return ["iterative", "gth"]
+    is_flat = gth.band <= 400 or gth.band**2 <= 4 * gth.moves.size
+    return ["lu", "gth"] if is_flat else ["iterative", "lu", "gth"]
+
+
+def _affordable(gth: Elimination) -> Elimination:
+    size = gth.moves.size
+    if gth.moves.is_exact and gth.work > MOST_EXACT_WORK:
+        raise TooLargeError(f"{size:,} states are too many to solve in Fractions. Use float rates.")
+    if gth.work > MOST_WORK or gth.entries > MOST_ENTRIES:
+        raise TooLargeError(
+            f"This chain of {size:,} states needs elimination to be solved accurately, and is too large "
+            "for it. Use a smaller chain."
+        )
+    return gth
+
+
+def _imbalance(moves: Moves, pi: Array) -> float:
+    if not (pi >= 0).all() or not pi.any():
+        return np.inf
+    flow_out, flow_in = pi * moves.exit_rates().astype(float), pi @ moves.matrix()
+    return np.max(np.abs(flow_out - flow_in) / np.maximum(flow_out, UNDERFLOW * max(1, flow_out.max())))
+
+
+def _diagonal(values: Array) -> Any:
+    return sparse.diags_array(values.astype(float), format="csr")
+
+
+def _factorise(matrix: Any, order: str = "MMD_AT_PLUS_A") -> Any:
+    # Pivoting on the diagonal keeps the signs of the factors, and with them those of the solution.
+    return splu(matrix.tocsc(), permc_spec=order, diag_pivot_thresh=0, options={"SymmetricMode": True})
+
+
+def _is_well_conditioned(mean_jumps: Array) -> bool:
+    return bool(mean_jumps.min() > 0 and mean_jumps.max() < MOST_JUMPS)
+
+
+def _by_lu(moves: Moves) -> Array:
+    """Give one state weight 1 and solve for the others. That is accurate if the state is a likely one."""
+    rates = moves.matrix()
+    exits = rates.sum(axis=1)
+    minus_q = _diagonal(exits) - rates
+    pinned = 0
+    for _ in range(4):
+        others = np.delete(np.arange(moves.size), pinned)
+        factors = _factorise(minus_q[others][:, others])
+        weight = np.insert(factors.solve(rates[[pinned]].toarray()[0, others], trans="T"), pinned, 1)
+        if _is_well_conditioned(factors.solve(exits[others])):
+            return weight / weight.sum()
+        pinned, previous = int(np.argmax(np.nan_to_num(np.abs(weight * exits)))), pinned
+        if pinned == previous:
+            break
+    raise FloatingPointError("no state is quickly reached from everywhere")
+
+
+def _by_iteration(moves: Moves) -> Array:
+    """Symmetric Gauss-Seidel sweeps and BiCGSTAB in turn, on the flow through each state.
+
+    The sweeps stay positive and find each state's order of magnitude. BiCGSTAB then solves for a
+    correction relative to it, so unlikely states become as accurate as likely ones.
+    """
+    exits = moves.matrix().sum(axis=1)
+    jumps = (_diagonal(1 / exits) @ moves.matrix()).T.tocsr()
+    system = _diagonal(np.ones(moves.size)) - jumps
+    below, above = sparse.tril(jumps, format="csr"), sparse.triu(jumps, format="csr")
+    forwards, backwards = (_factorise(part(system), "NATURAL").solve for part in (sparse.tril, sparse.triu))
+
+    def relative(operator: Callable[[Array], Array], flow: Array) -> Any:
+        return LinearOperator(system.shape, lambda x: operator(flow * x) / flow, dtype=float)
+
+    def settle(flow: Array) -> Array:
+        for _ in range(MOST_ROUNDS):
+            for _ in range(SWEEPS):
+                flow = backwards(below @ forwards(above @ flow))
+            flow = np.maximum(flow / flow.max(), 1e-300)
+            mismatch = (jumps @ flow - flow) / np.maximum(flow, UNDERFLOW)
+            if np.abs(mismatch).max() < ACCURACY / 100:
+                break
+            smoother = relative(lambda x: backwards(forwards(x)), flow)
+            step, failed = bicgstab(
+                relative(system.dot, flow), mismatch, M=smoother, rtol=1e-7, atol=1e-13, maxiter=150
+            )
+            better = np.abs(flow * (1 + step))
+            if not failed or _imbalance(moves, better / exits) < np.abs(mismatch).max():
+                flow = better
+        return flow
+
+    # A chain that nearly falls apart has many almost balanced vectors: the answer must survive a push.
+    first = settle(np.ones(moves.size))
+    second = settle(first * np.linspace(1, 1.001, moves.size))
+    pi, again = (flow / exits / (flow / exits).sum() for flow in (first, second))
+    if not np.abs(pi - again).sum() < 100 * ACCURACY:
+        raise FloatingPointError("the answer depends on the start")
+    return np.where(first > 1e-300, pi, 0)

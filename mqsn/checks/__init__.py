@@ -1,0 +1,1 @@
+"""Theorems as checks that run on any chain, and say where they fail."""

@@ -1,0 +1,79 @@
+"""One balance equation, with all its terms, for reading."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from mqsn.inputs import Number, State
+from mqsn.tables import MOST_ROWS, Table, Tabular, show
+
+
+class Flow(NamedTuple):
+    """Probability that flows along one transition: the weight of its source times its rate."""
+
+    source: State
+    target: State
+    weight: Number
+    rate: Number
+
+    @property
+    def amount(self) -> Number:
+        return self.weight * self.rate
+
+
+@dataclass(frozen=True, repr=False)
+class Equation:
+    """The flow out of `state` to one group of neighbours, against the flow back from that group.
+
+    `group` is the queue for partial balance (0 is the outside), the other state for detailed and
+    transition balance, and None for global balance.
+    """
+
+    state: State
+    group: Hashable
+    name: str
+    outgoing: tuple[Flow, ...]
+    incoming: tuple[Flow, ...]
+    flow_out: Number
+    flow_in: Number
+    holds: bool
+
+    def sides(self, digits: int = 4) -> tuple[str, str]:
+        """Both sides as text, with enough digits to tell them apart if they differ."""
+        while not self.holds and digits < 17 and show(self.flow_out, digits) == show(self.flow_in, digits):
+            digits += 1
+        return show(self.flow_out, digits), show(self.flow_out if self.holds else self.flow_in, digits)
+
+    def _table(self) -> Table:
+        out, back = self.sides()
+        rows = [
+            (side, f"{show(flow.source)} → {show(flow.target)}", flow.weight, flow.rate, flow.amount)
+            for side, flows in [("out", self.outgoing), ("in", self.incoming)]
+            for flow in flows[:MOST_ROWS]
+        ]
+        title = f"At state {show(self.state)}, {self.name}: out {out} {'=' if self.holds else '≠'} in {back}."
+        shortened = len(rows) < len(self.outgoing) + len(self.incoming)
+        return Table(title, ("", "transition", "weight", "rate", "flow"), rows, "Some terms are not shown." * shortened)
+
+    __repr__ = Tabular.__repr__
+    _repr_html_ = Tabular._repr_html_
+
+
+class Ledger(Tabular, Sequence[Equation]):
+    """All the equations at one state."""
+
+    _title: str
+    _equations: tuple[Equation, ...]
+
+    def __init__(self, title: str, equations: Sequence[Equation]) -> None:
+        self._set(_title=title, _equations=tuple(equations))
+
+    def __getitem__(self, position):  # type: ignore[no-untyped-def]
+        return self._equations[position]
+
+    def __len__(self) -> int:
+        return len(self._equations)
+
+    def _table(self) -> Table:
+        rows = [(each.name, *each.sides(), "✓" if each.holds else "✗") for each in self]
+        return Table(self._title, ("", "out", "in", ""), rows)

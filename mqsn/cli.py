@@ -1,0 +1,81 @@
+"""The `mqsn` command."""
+
+import argparse
+import os
+import shlex
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+import mqsn
+from mqsn.course import working_copy
+from mqsn.tables import plural
+
+DEFAULT_FOLDER = "mqsn-course"
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    parser = argparse.ArgumentParser(prog="mqsn", description=mqsn.__doc__)
+    parser.add_argument("--version", action="version", version=f"mqsn {mqsn.__version__}")
+    commands = parser.add_subparsers(dest="command", required=True)
+    commands.add_parser(
+        "lab",
+        help="open the course in JupyterLab",
+        description=f"Open the start page. Outside a checkout or a working copy, ./{DEFAULT_FOLDER} is made "
+        "and used. Further arguments go to JupyterLab, such as --port=9000 or --no-browser.",
+        allow_abbrev=False,
+    )
+    init = commands.add_parser(
+        "init",
+        help="make a working copy of the notebooks",
+        description="Copy the notebooks into a folder. A file that you have changed is never overwritten.",
+    )
+    init.add_argument("folder", type=Path)
+    options, for_jupyter = parser.parse_known_args(arguments)
+    if for_jupyter and options.command != "lab":
+        parser.error(f"unrecognized arguments: {' '.join(for_jupyter)}")
+
+    try:
+        if options.command == "init":
+            _update(options.folder.expanduser())
+            print(f"To open it: cd {shlex.quote(str(options.folder.expanduser()))} && mqsn lab")
+            return 0
+        folder = _course_folder(Path.cwd())
+    except OSError as error:
+        print(f"mqsn: cannot set up the course: {error}", file=sys.stderr)
+        return 1
+
+    from jupyterlab.labapp import LabApp
+
+    LabApp.launch_instance(_jupyter_arguments(folder, for_jupyter))
+    return 0
+
+
+def _course_folder(here: Path) -> Path:
+    """The checkout or working copy that we are in, or else a working copy below."""
+    around = (f for f in (here, *here.parents) if working_copy.is_checkout(f) or working_copy.is_working_copy(f))
+    folder = next(around, here / DEFAULT_FOLDER)
+    if not working_copy.is_checkout(folder):
+        _update(folder)
+    return folder
+
+
+def _update(folder: Path) -> None:
+    report = working_copy.update(folder)
+    print(f"The course is in {folder}: {plural(len(report.added), 'file')} added, {len(report.updated)} updated.")
+    for name in report.kept:
+        print(f"Kept your version of {name}. For a fresh one, rename it and run this again.")
+    sys.stdout.flush()
+
+
+def _jupyter_arguments(folder: Path, given: Sequence[str]) -> list[str]:
+    """Ours, except where the user gave the same setting: JupyterLab refuses one that comes twice."""
+    names = {a.partition("=")[0].rpartition(".")[2].lstrip("-").replace("-", "_") for a in given if a[:1] == "-"}
+    ours = []
+    if not names & {"root_dir", "notebook_dir"}:
+        ours.append(f"--ServerApp.root_dir={folder}")
+        if "default_url" not in names:
+            ours.append(f"--LabApp.default_url=/lab/tree/{working_copy.START_PAGE}")
+    if hasattr(os, "geteuid") and os.geteuid() == 0 and "allow_root" not in names:
+        ours.append("--allow-root")
+    return [*ours, *given]

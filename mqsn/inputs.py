@@ -1,0 +1,158 @@
+"""Checks that turn what people type into plain numbers and arrays, or say why they cannot.
+
+Arithmetic is exact when at least one number is a Fraction and none is a float.
+"""
+
+import math
+from collections.abc import Callable, Hashable, Iterable, Mapping
+from decimal import Decimal
+from fractions import Fraction
+from numbers import Integral, Real
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mqsn.errors import ModelError
+
+Number: TypeAlias = float | Fraction
+State: TypeAlias = Any  # anything hashable
+Array: TypeAlias = NDArray[Any]  # of floats, or of Fractions when exact
+Numbers: TypeAlias = Any  # a list, tuple, array, series or data frame
+Check: TypeAlias = Callable[[Any, str], Any]
+Seed: TypeAlias = int | np.random.Generator | None
+
+ROUNDING = 1e-12  # floats this close are taken to be equal: 0.33 + 0.56 + 0.11 is 1
+
+
+def number(value: Any, name: str) -> Number:
+    """A plain int, float or Fraction."""
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value[()]
+    if isinstance(value, Fraction):
+        return value
+    if isinstance(value, Integral | np.bool_):
+        return int(value)
+    if isinstance(value, np.float32 | np.float16):
+        value = float(str(value))  # the digits that were typed, without the padding of a wider float
+    if not isinstance(value, Real | Decimal):
+        raise ModelError(f"{name} must be a number, but it is {value!r}.")
+    if math.isnan(value):
+        raise ModelError(f"{name} is NaN. Give it a value.")
+    return float(value)
+
+
+def non_negative(value: Any, name: str) -> Number:
+    result = number(value, name)
+    if not 0 <= result < math.inf:
+        raise ModelError(f"{name} is {result}. It must be finite and not negative.")
+    return result
+
+
+def positive(value: Any, name: str) -> Number:
+    result = number(value, name)
+    if not 0 < result < math.inf:
+        raise ModelError(f"{name} is {result}. It must be finite and above 0.")
+    return result
+
+
+def whole(value: Any, name: str, least: int = 0, most: float = math.inf) -> int:
+    result = number(value, name)
+    if not least <= result <= most or result == math.inf or result != int(result):
+        allowed = f"of at least {least}" if most == math.inf else f"from {least} to {most}"
+        raise ModelError(f"{name} is {result}. It must be a whole number {allowed}.")
+    return int(result)
+
+
+def optional_limit(value: Any, name: str) -> int | None:
+    """A number of customers; None and infinity both mean that there is no limit."""
+    return None if value is None or number(value, name) == math.inf else whole(value, name)
+
+
+def server_count(value: Any, name: str) -> Any:
+    """A whole number from 1 up, or math.inf."""
+    if value is None:
+        raise ModelError(f"{name} is None. Give a whole number, or math.inf for a server per customer.")
+    return math.inf if number(value, name) == math.inf else whole(value, name, least=1)
+
+
+def vector(values: Numbers, name: str, check: Check, size: int | None = None) -> list[Any]:
+    """A checked list, of length `size` if that is given."""
+    entries = _entries(values, name)
+    if size is not None and len(entries) != size:
+        raise ModelError(f"{name} has length {len(entries)}, but it needs length {size}.")
+    return [check(value, f"{name}[{i}]") for i, value in enumerate(entries)]
+
+
+def one_or_each(values: Numbers, name: str, check: Check, size: int) -> list[Any]:
+    """A checked list, where a single value stands for all."""
+    is_single = isinstance(values, str) or not isinstance(values, Iterable) or getattr(values, "ndim", 1) == 0
+    return [check(values, name)] * size if is_single else vector(values, name, check, size)
+
+
+def square_matrix(values: Numbers, name: str, check: Check, size: int | None = None) -> list[list[Any]]:
+    rows = _entries(values, name)
+    size = size or len(rows)
+    if len(rows) != size:
+        raise ModelError(f"{name} must be {size} by {size}, but its number of rows is {len(rows)}.")
+    return [vector(row, f"{name}[{i}]", check, size) for i, row in enumerate(rows)]
+
+
+def _entries(values: Numbers, name: str) -> list[Any]:
+    if hasattr(values, "toarray"):
+        values = values.toarray()
+    if hasattr(values, "__array__"):
+        values = np.asarray(values)  # iterating over a data frame would give its column names
+    scalar = isinstance(values, np.ndarray) and values.ndim == 0
+    if scalar or isinstance(values, str | bytes | Mapping | set) or not isinstance(values, Iterable):
+        raise ModelError(f"{name} must be a list or an array, but it is {values!r}.")
+    entries = list(values)
+    if not entries:
+        raise ModelError(f"{name} is empty. It needs at least one entry.")
+    return entries
+
+
+def is_exact(numbers: Iterable[Any]) -> bool:
+    kinds = set(map(type, numbers))
+    return Fraction in kinds and kinds <= {Fraction, int}
+
+
+def array(values: Any, exact: bool) -> Array:
+    """A read-only array of Fractions or of floats."""
+    try:
+        result = np.array(values, dtype=object if exact else float)
+    except OverflowError:
+        raise ModelError("A number is too large for a float. Rescale it, or use Fraction.") from None
+    if exact:
+        result = np.frompyfunc(Fraction, 1, 1)(result)
+    result.flags.writeable = False
+    return result
+
+
+def zeros(shape: int | tuple[int, ...], like: Array) -> Array:
+    """Zeros of the same kind, exact or not, as the entries of `like`."""
+    return np.full(shape, Fraction(0)) if like.dtype == object else np.zeros(shape)
+
+
+def plain(value: Any) -> Any:
+    """A numpy scalar as the Python number that it stands for."""
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def as_state(value: Any) -> State:
+    """A state that can be looked up: [1, 2] stands for (1, 2)."""
+    if isinstance(value, np.ndarray):
+        value = value.tolist()
+    return tuple(value) if isinstance(value, list) else value
+
+
+def counts(state: Hashable) -> tuple[int, ...] | None:
+    """The state as numbers of customers per queue, or None if it is something else."""
+    entries = state if isinstance(state, tuple) else (state,)
+    return entries if entries and all(isinstance(n, int | np.integer) for n in entries) else None
+
+
+def random_generator(seed: Seed) -> np.random.Generator:
+    if seed is None or isinstance(seed, np.random.Generator):
+        return np.random.default_rng(seed)
+    return np.random.default_rng(whole(seed, "seed"))

@@ -1,0 +1,77 @@
+"""Markovian routing and its traffic equations.
+
+The outside is queue 0. It sends customers to queue j at rate a_j, and a customer who is done at i goes
+on to j with probability p_ij. The rate lambda_j at which customers reach queue j then satisfies
+
+    lambda_j = a_j + sum_i lambda_i p_ij.
+
+These are the balance equations of a chain on 0, ..., J that follows a single customer.
+"""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+from scipy.sparse.csgraph import breadth_first_order
+
+from mqsn import inputs
+from mqsn.chains import solvers
+from mqsn.chains.moves import Moves
+from mqsn.errors import ModelError
+from mqsn.inputs import ROUNDING, Array, Number, State
+from mqsn.tables import show, show_some
+
+
+def with_outside(arrival_rates: Array, routing: Array) -> Array:
+    """Routing among the queues 0, ..., J: row 0 holds the arrival rates, column 0 the exit probabilities."""
+    slack = 0 if routing.dtype == object else ROUNDING
+    exits = 1 - routing.sum(axis=1)
+    for i in (exits < -slack).nonzero()[0][:1]:
+        raise ModelError(
+            f"The routing probabilities out of queue {i + 1} add up to {show(1 - exits[i], 13)}. "
+            f"Lower the entries of routing[{i}] to a total of at most 1."
+        )
+    full = inputs.zeros((len(routing) + 1,) * 2, like=routing)
+    full[0, 1:], full[1:, 1:], full[1:, 0] = arrival_rates, routing, np.where(exits > slack, exits, 0 * exits)
+    return full
+
+
+def reachable(links: Array, starts: Iterable[int]) -> set[int]:
+    """The queues that can be reached from `starts` along the non-zero links, those included."""
+    graph = _as_moves(links).graph()
+    return {int(j) for i in starts for j in breadth_first_order(graph, i, return_predecessors=False)}
+
+
+def traffic_rates(routing: Array) -> Array:
+    """Solve the traffic equations, given routing with the outside. Queues that nobody visits get 0."""
+    visited = np.array(sorted(reachable(routing, [0])))
+    if trapped := sorted(set(visited.tolist()) - reachable(routing.T, [0])):
+        raise ModelError(
+            f"Customers who reach queue{'s' * (len(trapped) > 1)} {show_some(trapped)} can never leave the "
+            f"network. Let a row such as routing[{trapped[-1] - 1}] add up to less than 1."
+        )
+    one_customer = solvers.equilibrium(_as_moves(routing).merged().among(visited))
+    rates = inputs.zeros(len(routing), like=routing)
+    rates[visited] = one_customer / one_customer[0]
+    return rates[1:]
+
+
+def _as_moves(links: Array) -> Moves:
+    source, target = links.nonzero()
+    return Moves(len(links), source, target, links[source, target])
+
+
+def routes(routing: Array) -> list[tuple[int, int, Number]]:
+    """The (from, to, entry) of each link."""
+    return [(int(i), int(j), inputs.plain(routing[i, j])) for i, j in zip(*routing.nonzero(), strict=True)]
+
+
+def moved(state: Sequence[int], source: int, target: int) -> State:
+    """The state n - e_source + e_target, in which e_0 is 0.
+
+    >>> moved((2, 0), 1, 2), moved((2, 0), 0, 1)
+    ((1, 1), (3, 0))
+    """
+    n = [0, *state]
+    n[source] -= 1
+    n[target] += 1
+    return tuple(n[1:])

@@ -1,0 +1,92 @@
+"""Identical exponential servers that share one line, alone or as a part of a network.
+
+With n customers present, min(n, servers) are in service. If customers arrive at rate lambda, then
+
+    pi(n) / pi(n - 1) = lambda / (mu min(n, servers)).
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mqsn import inputs
+from mqsn.chains.laws import CountLaw, running_products
+from mqsn.errors import TooLargeError
+from mqsn.inputs import ROUNDING, Array, Number
+from mqsn.tables import show
+
+MOST_LEVELS = 5_000_000
+MOST_EXACT_LEVELS = 2_000
+
+
+class Measures(NamedTuple):
+    throughput: Any
+    utilization: Any
+    mean_number: Any
+    mean_number_waiting: Any
+    mean_sojourn_time: Any
+    mean_waiting_time: Any
+
+
+MEASURE_NAMES = [name.replace("_", " ") for name in Measures._fields]
+
+
+@dataclass(frozen=True)
+class Station:
+    arrival_rate: Number
+    service_rate: Number
+    servers: Any
+
+    @property
+    def load(self) -> Number:
+        """The work offered to each server."""
+        return (
+            self.arrival_rate * 0
+            if self.servers == math.inf
+            else self.arrival_rate / (self.service_rate * self.servers)
+        )
+
+    @property
+    def keeps_up(self) -> bool:
+        return self.load < (1 - ROUNDING if isinstance(self.load, float) else 1)
+
+    def overload(self, argument: str) -> str:
+        """Why it is unstable, and how far the argument that holds its service rate must rise."""
+        arriving, most = show(self.arrival_rate), show(self.service_rate * self.servers)
+        return (
+            f"is unstable: customers arrive at rate {arriving} and it can serve {most}. "
+            f"Raise {argument} above {show(self.arrival_rate / self.servers)}."
+        )
+
+    def ratios(self, levels: int) -> Array:
+        """pi(n) / pi(n - 1) for n = 1, ..., levels."""
+        offered = self.arrival_rate / self.service_rate
+        exact = not isinstance(offered, float)
+        if levels > (most := MOST_EXACT_LEVELS if exact else MOST_LEVELS):
+            raise TooLargeError(
+                f"The distribution needs {levels:,} terms, and {most:,} is the most in "
+                f"{'Fractions. Use float rates' if exact else 'floats. Use a smaller system'}."
+            )
+        busy = np.minimum(np.arange(1, levels + 1), min(self.servers, levels))
+        return offered / busy.astype(object if exact else float)
+
+    def law(self, capacity: int | None = None) -> CountLaw:
+        """The number present, if arrivals are Poisson. Without a capacity the station must keep up."""
+        if capacity is not None:
+            return CountLaw(running_products(self.ratios(capacity)))
+        offered = float(self.arrival_rate / self.service_rate)
+        underflow = int(offered + 40 * math.sqrt(offered)) + 200  # a Poisson probability here is below 1e-324
+        if self.servers <= underflow:
+            return CountLaw(running_products(self.ratios(self.servers)), tail=self.load)
+        return CountLaw(running_products(Station(offered, 1.0, self.servers).ratios(underflow)), tail=0.0)
+
+    def measures(self, law: CountLaw) -> Measures:
+        """What follows from the number present, by Little's law."""
+        busy, waiting = law._mean_capped(self.servers), law._mean_above(self.servers)
+        throughput = self.service_rate * busy
+        wait = waiting / throughput if throughput else waiting
+        utilization = busy * 0 if self.servers == math.inf else busy / self.servers
+        sojourn = wait + 1 / self.service_rate
+        return Measures(*map(inputs.plain, [throughput, utilization, law.mean(), waiting, sojourn, wait]))
