@@ -1,0 +1,100 @@
+"""The transition diagram of a chain, with probability flowing along it."""
+
+from collections.abc import Callable
+from typing import Any
+
+from mqsn import inputs
+from mqsn.chains.chain import MarkovChain
+from mqsn.checks import balance as checks
+from mqsn.checks.balance import BalanceVerdict
+from mqsn.checks.measure import Measure, require_chain, weights
+from mqsn.errors import ModelError, ReducibleError
+from mqsn.figures import balance as draw
+from mqsn.figures.palette import BLUE, MUTED
+from mqsn.figures.picture import Picture, above, beside, heading
+from mqsn.figures.transitions import Sheet, Stress, Window
+from mqsn.inputs import Array, State
+from mqsn.tables import show
+
+CHECKS: dict[str, Callable[[MarkovChain, Any], BalanceVerdict]] = {
+    "detailed": checks.check_detailed_balance,
+    "partial": checks.check_partial_balance,
+    "global": checks.check_global_balance,
+}
+MOST_MOVING = 40  # arrows with dots; each dot costs the browser time at every frame
+MOST_LABELLED = 30
+
+
+def diagram(
+    chain: MarkovChain,
+    pi: Measure = None,
+    *,
+    focus: State = None,
+    balance: str | None = None,
+    window: Window = None,
+    title: str = "",
+) -> Picture:
+    """An animated transition diagram. States are shaded by `pi`, by default the equilibrium.
+
+    An arrow's width and the traffic of its dots are in proportion to its flow. With a `focus`, the
+    picture shows that state's equations of "detailed", "partial" or "global" `balance`; by default
+    partial if the states are tuples of counts, and else global. window(state) picks a part of a
+    large chain.
+
+    >>> machine = MarkovChain.from_rates({("up", "down"): 1, ("down", "up"): 9})
+    >>> diagram(machine, focus="up").description
+    'Transition diagram of 2 states. Global balance at state up. All transitions: out 0.9 = in 0.9.'
+    """
+    require_chain(chain)
+    if balance is None:
+        has_counts = all(isinstance(state, tuple) and inputs.counts(state) for state in chain.states)
+        balance = "partial" if has_counts and len(set(map(len, chain.states))) == 1 else "global"
+    if not isinstance(balance, str) or balance not in CHECKS:
+        raise ModelError(f"balance is {balance!r}. Choose from {', '.join(CHECKS)}.")
+    if focus is None:
+        picture = _all_flows(Sheet(chain, window), pi)
+    else:
+        states, ledger, _ = in_focus(chain, pi, focus, balance, window)
+        picture = beside(states, ledger) if states.width < 530 else above(states, ledger)
+    return above(heading(str(title)), picture) if title else picture
+
+
+def in_focus(
+    chain: MarkovChain, pi: Measure, focus: State, balance: str, window: Window = None
+) -> tuple[Picture, Picture, BalanceVerdict]:
+    """The diagram around one state, its ledger, and the verdict on the whole chain."""
+    sheet = Sheet(chain, window, step=112, overhang=True)
+    focus = chain.states[chain._number(focus)]
+    if focus not in sheet.labels:
+        raise ModelError(f"The focus {show(focus)} is outside the window. Widen the window or move the focus.")
+    verdict = CHECKS[balance](chain, pi)
+    equations = verdict.at(focus)
+    hues = draw.colours(equations, by_queue=balance == "partial")
+    stressed = draw.stressed_flows(equations, hues)
+    states = sheet.picture(
+        draw.triangles(sheet, equations) if balance == "partial" else "",
+        sheet.arrows(stressed),
+        "" if sheet.layout.place else sheet.rate_labels(stressed),
+        sheet.states(_shades(sheet, verdict._weights), [focus], verdict._failing_states()),
+    )
+    cut = " (cut here)" if verdict._is_cut[chain._number(focus)] else ""
+    return states, draw.ledger(equations, hues, f"{verdict.claim} at state {show(focus)}{cut}"), verdict
+
+
+def _all_flows(sheet: Sheet, pi: Measure) -> Picture:
+    try:
+        shades = _shades(sheet, weights(sheet.chain, pi))
+    except ReducibleError:  # no single equilibrium, so no flows; the arrows are still worth seeing
+        shades = {}
+    flows = {pair: shades.get(pair[0], 0) * float(rate) for pair, rate in sheet.rates.items()}
+    top = max(flows.values(), default=0)
+    heaviest = sorted(flows, key=lambda pair: -round(flows[pair] / top, 9))[:MOST_MOVING] if top else []
+    stressed = {pair: Stress(BLUE, flow / top, pair in heaviest) for pair, flow in flows.items() if flow}
+    labels = sheet.rate_labels(sheet.rates) if len(sheet.rates) <= MOST_LABELLED else ""
+    return sheet.picture(sheet.arrows(stressed, rest=MUTED), labels, sheet.states(shades))
+
+
+def _shades(sheet: Sheet, weight: Array) -> dict[State, float]:
+    own = {state: weight[sheet.chain._index[state]] for state in sheet.at}
+    top = max(own[state] for state in sheet.shown) or 1
+    return {state: float(value / top) for state, value in own.items()}

@@ -1,0 +1,110 @@
+"""A network's queues and routing: queues in a row, links forward above it and links back below."""
+
+from typing import Any
+
+from mqsn.errors import ModelError, TooLargeError
+from mqsn.figures import svg
+from mqsn.figures.palette import BAD, MUTED, PAPER, colour
+from mqsn.figures.picture import Picture
+from mqsn.figures.svg import Track
+from mqsn.networks.routing import routes
+from mqsn.tables import plural, show
+
+MOST_QUEUES = 10
+MARGIN, SPAN, GAP = 50, 108, 84  # a queue spans from its entry point to its exit point
+FIRST_LANE, LANE = 50, 19
+
+
+def network_diagram(network: Any, *, flows: bool = False) -> Picture:
+    """The queues of a network, with its routing probabilities on the links.
+
+    With flows=True the links show the traffic on them instead, and carry dots in proportion to it.
+
+    >>> from mqsn import OpenNetwork
+    >>> network_diagram(OpenNetwork(arrival_rates=[1], service_rates=[4], routing=[[0.25]])).description
+    'Network of 1 queue. Outside to queue 1: 1. Queue 1 to outside: 0.75. Queue 1 to queue 1: 0.25.'
+    """
+    if not hasattr(network, "_links"):
+        raise ModelError(f"network_diagram needs a network, but this is of type {type(network).__name__}.")
+    size = len(network.servers)
+    if size > MOST_QUEUES:
+        raise TooLargeError(f"A network diagram shows at most {MOST_QUEUES} queues, and this one has {size}.")
+    links, traffic = routes(network._links), [1, *network.traffic_rates]
+    lanes = _lanes([(i, j) for i, j, _ in links if i and j and j != i + 1])
+    top = max((traffic[i] * entry for i, _, entry in links), default=0) or 1
+
+    arrows, dots, labels, spoken = [], [], [], []
+    for i, j, entry in links:
+        track, label_at = _route(i, j, size, lanes.get((i, j), 0))
+        flow = traffic[i] * entry
+        words, share = show(flow if flows else entry, 3), float(flow / top)
+        arrows.append(track.arrow(colour(i), 1.2 + 3 * share if flows else 1.6))
+        dots.append(track.dots(colour(i), share, spacing=60) if flows else "")
+        labels.append(svg.badge(label_at, f"a={words}" if i == 0 and not flows else words))
+        spoken.append(f"{_name(i).capitalize()} to {_name(j)}: {words}.")
+    queues = [_queue(network, j) for j in range(1, size + 1)]
+
+    up, down = (max([0, *(sign * y for y in lanes.values())]) for sign in (-1, 1))
+    up, down = max(up + 18, 58), max(down + 18, 58)
+    body = svg.shifted(1j * up, *arrows, *dots, *queues, *labels)
+    description = " ".join([f"Network of {plural(size, 'queue')}.", *spoken])
+    return Picture(body, _entry(size).real + SPAN + MARGIN, up + down, description)
+
+
+def _name(queue: int) -> str:
+    return f"queue {queue}" if queue else "outside"
+
+
+def _entry(queue: int) -> complex:
+    return complex(MARGIN + (queue - 1) * (SPAN + GAP))
+
+
+def _lanes(links: list[tuple[int, int]]) -> dict[tuple[int, int], float]:
+    """The height at which each link runs. Short links go innermost, and links that overlap never share."""
+    lanes: dict[tuple[int, int], float] = {}
+    for i, j in sorted(links, key=lambda link: abs(link[0] - link[1])):
+        side = -1 if j > i else 1
+        taken = {y for link, y in lanes.items() if min(link) <= max(i, j) and min(i, j) <= max(link)}
+        first = FIRST_LANE + 12 * (side < 0)
+        lanes[i, j] = next(y for k in range(len(links)) if (y := side * (first + k * LANE)) not in taken)
+    return lanes
+
+
+def _route(i: int, j: int, size: int, lane: float) -> tuple[Track, complex]:
+    """The track of a link, and the place of its label."""
+    start, end = _entry(i) + SPAN, _entry(j)
+    if i == 0:
+        tail = end + (-46 if j == 1 else -30 - 34j)
+        return Track([tail, end]), tail + (22 - 15j if j == 1 else -10j)
+    if j == 0:
+        tip = start + (46 if i == size else 30 + 30j)
+        return Track([start, tip]), tip + (-20 - 15j if i == size else 12 + 10j)
+    if not lane:
+        return Track([start, end]), start + 28 - 15j
+    over = (start + end) / 2 if j > i else end + SPAN / 2
+    return Track([start, start + 1j * lane, end + 1j * lane, end + (3j if lane > 0 else -3j)]), over + 1j * lane
+
+
+def _queue(network: Any, j: int) -> str:
+    left, hue, load = _entry(j), colour(j), network.load[j - 1]
+    servers, overloaded = network.servers[j - 1], not network._stations[j - 1].keeps_up
+    server = left + 83
+    bars = [svg.line([left + x - 12j, left + x + 12j], hue) for x in (32, 43, 54)]
+    return "".join(
+        [
+            svg.line([left, left + 10], hue, stroke_width=1.6),
+            svg.line([server, left + SPAN], hue, stroke_width=1.6),
+            svg.box(left + 10 - 12j, 55, 24, fill=hue, fill_opacity=0.12, stroke=hue, stroke_width=1.5),
+            *bars,
+            svg.circle(server, 17, fill=PAPER, stroke=hue, stroke_width=2),
+            svg.text(server, "μ" if servers == 1 else f"{show(servers)}×μ", 12 if servers < 10 else 10),
+            svg.text(left + SPAN / 2 - 43j, f"Queue {j}", 13, hue, bold=True),
+            svg.text(left + SPAN / 2 - 27j, f"μ = {show(network.service_rates[j - 1], 3)}", 12, MUTED),
+            svg.text(
+                left + SPAN / 2 + 29j,
+                f"load {float(load):.2f}" + " ✗" * (overloaded and not network.is_stable),
+                12,
+                BAD if overloaded else MUTED,
+            ),
+        ]
+    )

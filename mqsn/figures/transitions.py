@@ -1,0 +1,162 @@
+"""Drawing states and transitions."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+
+from mqsn.chains.chain import MarkovChain
+from mqsn.errors import ModelError, TooLargeError
+from mqsn.figures import svg
+from mqsn.figures.layout import lay_out
+from mqsn.figures.palette import BAD, FAINT, INK, MUTED, PAPER
+from mqsn.figures.picture import Picture
+from mqsn.figures.svg import Track, unit
+from mqsn.inputs import Number, State
+from mqsn.tables import plural, show
+
+Window: TypeAlias = Callable[[State], bool] | None
+Pair: TypeAlias = tuple[State, State]
+
+MOST_STATES, MOST_ARROWS = 150, 1200
+RADIUS, FONT_SIZE, LANE = 19, 13, 5.5
+OVERHANG = 0.8  # steps: what lies outside the window is drawn this far beyond its edge
+
+
+@dataclass(frozen=True)
+class Stress:
+    """How an arrow stands out; `share` is its flow relative to the largest one drawn."""
+
+    colour: str
+    share: float
+    moving: bool = True
+
+
+class Sheet:
+    """The geometry of a transition diagram, and its layers."""
+
+    def __init__(self, chain: MarkovChain, window: Window = None, step: float = 100, overhang: bool = False) -> None:
+        if window is not None and not callable(window):
+            raise ModelError(f"window must be a function that says which states to draw, not {window!r}.")
+        inside = np.array([window is None or bool(window(state)) for state in chain.states])
+        jumps = chain._jumps.where(inside[chain._jumps.source] | inside[chain._jumps.target])
+        if not inside.any():
+            raise ModelError("The window contains no state of this chain. Let it accept at least one.")
+        if inside.sum() > MOST_STATES or len(jumps.rate) > MOST_ARROWS:
+            raise TooLargeError(
+                f"A diagram shows at most {MOST_STATES} states and {MOST_ARROWS:,} arrows; this one has "
+                f"{inside.sum():,} and {len(jumps.rate):,}. Pick a part with window=lambda state: ..."
+            )
+        drawn = np.unique(np.concatenate([inside.nonzero()[0], jumps.source, jumps.target]))
+        names = chain.states
+        self.chain, self.shown = chain, [names[i] for i in inside.nonzero()[0]]
+        ends = zip(jumps.source.tolist(), jumps.target.tolist(), jumps.rate.tolist(), strict=True)
+        self.rates: dict[Pair, Number] = {(names[i], names[j]): rate for i, j, rate in ends}
+        self.labels = {state: label(state) for state in self.shown}
+        self.half_width = max(RADIUS, 5 + max(svg.text_width(w, FONT_SIZE) for w in self.labels.values()) / 2)
+        self.step = complex(step + 2 * (self.half_width - RADIUS), step + (self.half_width - RADIUS))
+
+        self.layout = lay_out([names[i] for i in drawn], jumps.among(drawn))
+        points = dict(zip((names[i] for i in drawn), self.layout.points, strict=True))
+        own = np.array([points[state] for state in self.shown])
+        self._low, self._high = (complex(own.real.min(), own.imag.min()), complex(own.real.max(), own.imag.max()))
+        self.at = {state: self._scaled(point) for state, point in points.items()}
+        self._extent = list(self.at.values())
+        # Room for a triangle that pokes out of a lattice, so that a click shifts nothing.
+        if overhang and self.layout.place and len(self.shown[0]) == 2:
+            self._extent.append(self._scaled(complex(self._high.real + 1, self._low.imag - 1)))
+        self._centres = np.array([self.at[state] for state in self.shown])
+        self.tracks = {pair: self.track(*pair) for pair in self.rates}
+        self._extent += [track.at(0.5) for track in self.tracks.values() if len(track.points) > 2]
+
+    def _scaled(self, point: complex) -> complex:
+        x, y = point.real, point.imag
+        if self.layout.place:
+            x = min(max(x, self._low.real - OVERHANG), self._high.real + OVERHANG)
+            y = min(max(y, self._low.imag - OVERHANG), self._high.imag + OVERHANG)
+        return complex(x * self.step.real, y * self.step.imag)
+
+    def point(self, state: State) -> complex:
+        """Where a state is, or on a lattice where it would be."""
+        if state not in self.at and self.layout.place:
+            self._extent.append(self._scaled(self.layout.place(state)))
+            return self._extent[-1]
+        return self.at[state]
+
+    def _clearance(self, state: State, direction: complex) -> float:
+        if state not in self.labels:
+            return 7
+        return 4 + 1 / abs(complex(direction.real / self.half_width, direction.imag / RADIUS))
+
+    def track(self, source: State, target: State) -> Track:
+        """Straight, in its own lane if there is oncoming traffic; curved if a state is in the way."""
+        start, end = self.point(source), self.point(target)
+        ahead = unit(end - start)
+        along = (self._centres - start) / ahead
+        in_the_way = (along.real > 1) & (along.real < abs(end - start) - 1) & (np.abs(along.imag) < RADIUS + 8)
+        if in_the_way.any():
+            control = (start + end) / 2 - 1j * ahead * (60 + 0.2 * abs(end - start))
+            out, back = unit(control - start), unit(control - end)
+            return Track.curve(
+                start + out * self._clearance(source, out), control, end + back * self._clearance(target, back)
+            )
+        lane = -1j * ahead * LANE * ((target, source) in self.rates)
+        start, end = (start + ahead * self._clearance(source, ahead), end - ahead * self._clearance(target, ahead))
+        return Track([start + lane, end + lane])
+
+    def arrows(self, stressed: Mapping[Pair, Stress], rest: str = FAINT) -> str:
+        plain = [track.arrow(rest) for pair, track in self.tracks.items() if pair not in stressed]
+        own = [(self.tracks[pair], stress) for pair, stress in stressed.items() if pair in self.tracks]
+        bold = [track.arrow(stress.colour, 1.3 + 3.7 * stress.share) for track, stress in own]
+        spacing = svg.DOT_SPACING * (1 if len(own) <= 16 else 2)
+        dots = [track.dots(stress.colour, stress.share, spacing) for track, stress in own if stress.moving]
+        return "".join(plain + bold + dots)
+
+    def rate_labels(self, pairs: Iterable[Pair]) -> str:
+        labels, taken = [], list(self._centres)
+        for pair in pairs:
+            track, words = self.tracks[pair], show(self.rates[pair], 3)
+            side = -1j * unit(track.points[-1] - track.points[0])
+            offset = side * (11 + abs(side.real) * (svg.text_width(words, 12) / 2 - 4))
+            spots = [track.at(share) + offset for share in (0.5, 0.3, 0.7)]
+            taken.append(max(spots, key=lambda spot: min(28, *(abs(spot - other) for other in taken))))
+            labels.append(svg.text(taken[-1], words, 12, MUTED, halo=True))
+        return "".join(labels)
+
+    def states(self, weights: Mapping[State, float], focus: Sequence[State] = (), failing: Iterable[State] = ()) -> str:
+        """The states, shaded by weight from 0 to 1. A dashed ring means that the chain was cut there."""
+        parts = [svg.circle(at, 2.5, fill=FAINT) for state, at in self.at.items() if state not in self.labels]
+        for number, (state, words) in enumerate(self.labels.items()):
+            at, in_focus = self.at[state], state in focus
+            shape = {"cx": at.real, "cy": at.imag, "rx": self.half_width, "ry": RADIUS}
+            ring = {"stroke": INK, "stroke_width": 2.5} if in_focus else {"stroke": MUTED}
+            dashes = "4 3" if state in self.chain.cut_states else None
+            shade = 0.3 * weights.get(state, 0.0)
+            parts.append(
+                svg.tag(
+                    "g",
+                    svg.tag("title", svg.safe(f"State {show(state)}")),
+                    svg.tag("ellipse", **shape, fill=PAPER),
+                    svg.tag("ellipse", **shape, **ring, class_="ring", fill_opacity=shade, stroke_dasharray=dashes),
+                    svg.text(at, words, FONT_SIZE, bold=in_focus),
+                    data_state=number,
+                    data_focus="yes" if in_focus else None,
+                )
+            )
+        corner = complex(-0.75 * self.half_width - 6, RADIUS + 1)
+        parts += [svg.text(self.at[s] + corner, "✗", 13, BAD, halo=True) for s in failing if s in self.labels]
+        return "".join(parts)
+
+    def picture(self, *layers: str) -> Picture:
+        extent, margin = np.array(self._extent), complex(self.half_width + 14, RADIUS + 14)
+        corner = complex(extent.real.min(), extent.imag.min()) - margin
+        size = complex(extent.real.max(), extent.imag.max()) + margin - corner
+        description = f"Transition diagram of {plural(len(self.shown), 'state')}."
+        keys = {str(number): state for number, state in enumerate(self.shown)}
+        return Picture(svg.shifted(-corner, *layers), size.real, size.imag, description, keys)
+
+
+def label(state: State) -> str:
+    words = ",".join(map(show, state)) if isinstance(state, tuple) else show(state)
+    return svg.shorten(words or "∅", 16)

@@ -1,0 +1,29 @@
+"""The widget that shows a picture: it keeps the animation's clock, can pause, and reports clicks."""
+
+from pathlib import Path
+from typing import Any
+
+import anywidget
+import traitlets
+
+from mqsn.figures import palette
+
+HERE = Path(__file__).parent
+
+
+class Viewer(anywidget.AnyWidget):
+    _esm = (HERE / "viewer.js").read_text(encoding="utf-8")
+    _css = (HERE / "viewer.css").read_text(encoding="utf-8") + palette.dark_style(
+        '[data-jp-theme-light="false"] .mqsn-viewer'
+    )
+
+    markup = traitlets.Unicode().tag(sync=True)
+    sentence = traitlets.Unicode().tag(sync=True)
+    can_pick = traitlets.Bool(False).tag(sync=True)
+    picked = traitlets.Unicode().tag(sync=True)
+
+
+def view_of(widget: Any) -> dict[str, Any]:
+    """The part of an output that shows a live widget."""
+    view = {"version_major": 2, "version_minor": 0, "model_id": widget.model_id}
+    return {"application/vnd.jupyter.widget-view+json": view}
