@@ -1,0 +1,40 @@
+"""Run lectures and store their outputs, the same on every run.
+
+python tools/refresh.py                 all lectures, and the picture in the README
+python tools/refresh.py NOTEBOOK ...    only these
+"""
+
+import sys
+from pathlib import Path
+
+import nbformat
+from nbclient import NotebookClient
+
+import mqsn
+
+ROOT = Path(__file__).resolve().parents[1]
+WIDGET_VIEW = "application/vnd.jupyter.widget-view+json"
+METADATA = {
+    "kernelspec": {"display_name": "Python 3 (ipykernel)", "language": "python", "name": "python3"},
+    "language_info": {"name": "python"},
+}
+
+
+def refresh(path: Path) -> None:
+    notebook = nbformat.read(path, as_version=4)
+    NotebookClient(notebook, kernel_name="python3", coalesce_streams=True).execute(cwd=path.parent)
+    notebook.metadata, notebook.nbformat_minor = nbformat.from_dict(METADATA), 5
+    for number, cell in enumerate(notebook.cells):
+        cell.id, cell.metadata = f"cell-{number}", nbformat.from_dict({})
+        for output in cell.get("outputs", []):
+            # A saved widget has no kernel behind it; the picture beside it takes its place.
+            output.get("data", {}).pop(WIDGET_VIEW, None)
+    path.write_text(nbformat.writes(notebook) + "\n", encoding="utf-8", newline="\n")
+    print(f"{path.name}: {path.stat().st_size // 1000} kB")
+
+
+if __name__ == "__main__":
+    for path in map(Path, sys.argv[1:]) if sys.argv[1:] else sorted(ROOT.glob("lectures/*.ipynb")):
+        refresh(path)
+    if not sys.argv[1:]:
+        mqsn.labs.triangles().picture.save(ROOT / "docs" / "triangles.svg")
