@@ -1,0 +1,68 @@
+"""Chains and strategies that several test files use."""
+
+import math
+from fractions import Fraction
+
+from hypothesis import strategies as st
+
+import mqsn
+from mqsn.networks.routing import moved
+
+rates = st.fractions(Fraction(1, 4), 5, max_denominator=4)
+
+
+def clinic(**changes):
+    routing = [[0, Fraction(1, 5)], [Fraction(1, 2), 0]]
+    return mqsn.OpenNetwork(arrival_rates=[9, 0], service_rates=[12, 4], routing=routing).replace(**changes)
+
+
+def tandem(**changes):
+    routing = [[0, 1], [0, 0]]
+    return mqsn.OpenNetwork(arrival_rates=[Fraction(1), 0], service_rates=[2, 3], routing=routing).replace(**changes)
+
+
+def ring(size=3, forwards=1, backwards=0):
+    return mqsn.MarkovChain.from_rule(lambda k: [((k + 1) % size, forwards), ((k - 1) % size, backwards)], 0)
+
+
+def blocked_tandem(rooms, arrival_rate=1.0, service_rates=(1.1, 1.05, 1.2)):
+    """Single servers in a row; each halts while the next queue is full."""
+    speeds, last = [arrival_rate, *service_rates], len(rooms)
+
+    def rule(n):
+        for i in range(last + 1):
+            if (i == 0 or n[i - 1]) and (i == last or n[i] < rooms[i]):
+                yield moved(n, i, (i + 1) % (last + 1)), speeds[i]
+
+    return mqsn.MarkovChain.from_rule(rule, (0,) * last)
+
+
+@st.composite
+def irreducible_rates(draw):
+    size = draw(st.integers(2, 7))
+    pairs = st.tuples(st.integers(0, size - 1), st.integers(0, size - 1))
+    return {(k, (k + 1) % size): draw(rates) for k in range(size)} | draw(st.dictionaries(pairs, rates))
+
+
+@st.composite
+def open_networks(draw, limits=None):
+    """Exact networks with self-loops, all kinds of servers, and sometimes queues that nobody visits."""
+    size = draw(st.integers(1, 3))
+
+    def per_queue(strategy):
+        return draw(st.lists(strategy, min_size=size, max_size=size))
+
+    rows = [per_queue(st.integers(0, 3)) for _ in range(size)]
+    network = mqsn.OpenNetwork(
+        arrival_rates=[draw(rates), *per_queue(rates | st.just(0))[1:]],
+        service_rates=per_queue(rates),
+        routing=[
+            [Fraction(w, sum(row) + exits) for w in row]
+            for row, exits in zip(rows, per_queue(st.integers(1, 3)), strict=True)
+        ],
+        servers=per_queue(st.sampled_from([1, 2, 3, math.inf])),
+        population_limit=None if limits is None else draw(limits),
+    )
+    return (
+        network if network.is_stable else network.replace(arrival_rates=network.arrival_rates / max(network.load) / 2)
+    )

@@ -1,0 +1,32 @@
+"""Reaching a lab's widgets, to move them as the browser would."""
+
+import ipywidgets as widgets
+
+
+def controls(lab):
+    def below(widget):
+        yield widget
+        for child in getattr(widget, "children", ()):
+            yield from below(child)
+
+    return [w for w in below(lab._widget) if hasattr(w, "min") or hasattr(w, "options")]
+
+
+def control(lab, label):
+    (widget,) = (w for w in controls(lab) if label in w.description)
+    return widget
+
+
+def positions(widget):
+    if hasattr(widget, "options"):
+        return list(widget.options)
+    return [widget.min + k * widget.step for k in range(round((widget.max - widget.min) / widget.step) + 1)]
+
+
+def press_reset(lab):
+    (button,) = (w for w in lab._widget.children[0].children if isinstance(w, widgets.Button))
+    button.click()
+
+
+def click_state(lab, state):
+    lab._viewer.picked = next(key for key, own in lab.picture._states.items() if own == state)

@@ -1,0 +1,108 @@
+"""The course in real JupyterLab, started by `mqsn lab` in an empty folder."""
+
+import os
+import re
+import urllib.error
+import urllib.request
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+import browser
+
+PATIENCE = {"timeout": 30_000}
+
+
+@pytest.fixture(scope="module")
+def page(tmp_path_factory):
+    with sync_playwright() as playwright:
+        if not browser.find_chromium(playwright):
+            give_up = pytest.fail if os.environ.get("MQSN_REQUIRE_BROWSER") else pytest.skip
+            give_up("Chromium was not found. Install it, or run `playwright install chromium`.")
+        with browser.mqsn_lab(tmp_path_factory.mktemp("new")) as address, browser.visit(playwright, address) as page:
+            yield page
+
+
+@pytest.fixture(scope="module")
+def lecture(page):
+    return browser.run_notebook(page, "lectures/03a_partial_balance.ipynb")
+
+
+@pytest.fixture
+def lab(lecture):
+    lab = lecture.locator(".mqsn-lab", has_text="Detune the guess")
+    lab.get_by_role("button", name="Reset").click()
+    shows(lab, r"Partial balance holds.*at state \(1, 1\)")
+    lab.locator("svg").scroll_into_view_if_needed()
+    return lab
+
+
+def shows(lab, pattern):
+    expect(lab.locator("svg")).to_have_attribute("aria-label", re.compile(pattern), **PATIENCE)
+
+
+def dots_move(lab):
+    places = "dots => dots.map(dot => dot.getCTM().e + ',' + dot.getCTM().f).join()"
+    lab.page.wait_for_timeout(500)
+    before = lab.locator(".dot").evaluate_all(places)
+    lab.page.wait_for_timeout(500)
+    return lab.locator(".dot").evaluate_all(places) != before
+
+
+def test_the_start_page_opens_with_moving_triangles_before_anything_is_run_or_trusted(page):
+    picture = page.locator(".jp-OutputArea img").first
+    expect(picture).to_have_attribute("alt", re.compile("Partial balance holds"), **PATIENCE)
+    expect(picture).to_be_in_viewport(ratio=0.9)
+    assert page.evaluate("jupyterapp.shell.currentWidget.model.cells.get(1).trusted") is False
+    frames = set()
+    for _ in range(4):
+        frames.add(picture.screenshot())
+        page.wait_for_timeout(170)
+    assert len(frames) > 2
+
+
+def test_the_server_wants_its_token(page):
+    direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+    with pytest.raises(urllib.error.HTTPError, match="403"):
+        direct.open(page.url.split("/lab")[0] + "/api/contents")
+
+
+def test_the_lecture_runs_and_all_its_labs_come_alive(lecture):
+    expect(lecture.locator(".mqsn-lab .mqsn-viewer svg")).to_have_count(5, **PATIENCE)
+    assert lecture.locator("[data-mime-type$='.error'], [data-mime-type$='.stderr'], mjx-merror").count() == 0
+
+
+def test_a_slider_changes_the_picture(lab):
+    lab.locator(".widget-slider", has_text="Guess: λ₁").locator(".noUi-handle").press("ArrowRight")
+    shows(lab, "Partial balance fails")
+    assert dots_move(lab)
+
+
+def test_a_button_switches_the_balance(lab):
+    lab.get_by_role("button", name="detailed").click()
+    shows(lab, "Detailed balance fails")
+
+
+def test_a_state_is_picked_by_mouse_and_by_keyboard(lab):
+    lab.get_by_role("button", name="State (2, 0)").click()
+    shows(lab, r"at state \(2, 0\)")
+    for key, state in [("ArrowUp", "2, 1"), ("ArrowRight", "3, 1")]:
+        lab.page.keyboard.press(key)
+        shows(lab, rf"at state \({state}\)")
+
+
+def test_the_dots_can_be_paused(lab):
+    assert dots_move(lab)
+    lab.get_by_role("button", name="Pause").click()
+    assert not dots_move(lab)
+    lab.get_by_role("button", name="Play").click()
+    assert dots_move(lab)
+
+
+def test_the_dots_rest_off_screen_and_when_reduced_motion_is_asked_for(lab, lecture):
+    lab.page.emulate_media(reduced_motion="reduce")
+    assert not dots_move(lab)
+    lab.page.emulate_media(reduced_motion="no-preference")
+    assert dots_move(lab)
+    lecture.locator("h1").scroll_into_view_if_needed()
+    assert not dots_move(lab)
