@@ -4,6 +4,7 @@ from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 from mqsn.chains.chain import MarkovChain
+from mqsn.chains.discrete import DiscreteChain
 from mqsn.chains.distribution import Distribution
 from mqsn.checks.balance import (
     check_detailed_balance,
@@ -11,9 +12,13 @@ from mqsn.checks.balance import (
     check_partial_balance,
     check_transition_balance,
 )
+from mqsn.checks.kolmogorov import check_kolmogorov
 from mqsn.checks.verdict import Verdict
 from mqsn.errors import ModelError, ReducibleError, TooLargeError, UnstableError
 from mqsn.networks.open import OpenNetwork
+from mqsn.queues.birth_death import BirthDeath
+from mqsn.queues.erlang import erlang_b, erlang_c
+from mqsn.queues.loss import LossNetwork
 from mqsn.queues.queue import Queue
 
 if _TYPE_CHECKING:
@@ -24,7 +29,10 @@ if _TYPE_CHECKING:
 __version__ = "0.1.0"
 
 __all__ = [
+    "BirthDeath",
+    "DiscreteChain",
     "Distribution",
+    "LossNetwork",
     "MarkovChain",
     "ModelError",
     "OpenNetwork",
@@ -35,9 +43,12 @@ __all__ = [
     "Verdict",
     "check_detailed_balance",
     "check_global_balance",
+    "check_kolmogorov",
     "check_partial_balance",
     "check_transition_balance",
     "diagram",
+    "erlang_b",
+    "erlang_c",
     "labs",
     "network_diagram",
 ]

@@ -90,12 +90,16 @@ def one_or_each(values: Numbers, name: str, check: Check, size: int) -> list[Any
     return [check(values, name)] * size if is_single else vector(values, name, check, size)
 
 
+def matrix(values: Numbers, name: str, check: Check, rows: int, columns: int, shape: str) -> list[list[Any]]:
+    entries = _entries(values, name)
+    if len(entries) != rows:
+        raise ModelError(f"{name} must be {rows} by {columns} ({shape}), but its number of rows is {len(entries)}.")
+    return [vector(row, f"{name}[{i}]", check, columns) for i, row in enumerate(entries)]
+
+
 def square_matrix(values: Numbers, name: str, check: Check, size: int | None = None) -> list[list[Any]]:
     rows = _entries(values, name)
-    size = size or len(rows)
-    if len(rows) != size:
-        raise ModelError(f"{name} must be {size} by {size}, but its number of rows is {len(rows)}.")
-    return [vector(row, f"{name}[{i}]", check, size) for i, row in enumerate(rows)]
+    return matrix(rows, name, check, size or len(rows), size or len(rows), "square")
 
 
 def _entries(values: Numbers, name: str) -> list[Any]:
@@ -123,10 +127,12 @@ def array(values: Any, exact: bool) -> Array:
         result = np.array(values, dtype=object if exact else float)
     except OverflowError:
         raise ModelError("A number is too large for a float. Rescale it, or use Fraction.") from None
-    if exact:
-        result = np.frompyfunc(Fraction, 1, 1)(result)
-    result.flags.writeable = False
-    return result
+    return frozen(np.frompyfunc(Fraction, 1, 1)(result) if exact else result)
+
+
+def frozen(values: Array) -> Array:
+    values.flags.writeable = False
+    return values
 
 
 def zeros(shape: int | tuple[int, ...], like: Array) -> Array:

@@ -4,6 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from decimal import Decimal
 from fractions import Fraction
 from html import escape
 from itertools import islice
@@ -20,15 +21,21 @@ def show(value: Any, digits: int = 4) -> str:
     """
     if isinstance(value, tuple):
         return f"({', '.join(show(entry, digits) for entry in value)})"
-    if isinstance(value, Fraction) and max(abs(value.numerator), value.denominator) > 10**12:
-        return f"≈{show(float(value), digits)}" if abs(value) < 1e300 else "over 1e300"
-    if isinstance(value, int) and abs(value) > 10**30:
-        return f"≈1e{math.log10(abs(value)):.0f}" if value > 0 else f"-{show(-value)}"
+    if isinstance(value, Fraction | int) and max(abs(value.numerator), value.denominator) > 10**12:
+        rounded = Decimal(value.numerator) / value.denominator  # it may be beyond the range of floats
+        return "≈" + (show(float(rounded), digits) if abs(rounded.adjusted()) < 300 else f"{rounded:.{digits}g}")
     if isinstance(value, float):
         if value == math.inf:
             return "∞"
         return f"{value:.0f}" if 10**digits <= abs(value) < 1e9 else f"{value + 0.0:.{digits}g}"
     return str(value)
+
+
+def told_apart(first: Any, second: Any, digits: int = 4) -> tuple[str, str]:
+    """Two different numbers, with enough digits to see the difference."""
+    while digits < 17 and show(first, digits) == show(second, digits):
+        digits += 1
+    return show(first, digits), show(second, digits)
 
 
 def show_some(values: Iterable[Any], most: int = 5) -> str:

@@ -1,31 +1,32 @@
 """Continuous-time Markov chains on finitely many states.
 
-In state x the chain jumps to y at rate q(x, y). Its equilibrium is the distribution pi under which
-probability flows out of each state as fast as it flows in:
-
-    pi(x) sum_y q(x, y) = sum_y pi(y) q(y, x).
+In state x the chain jumps to y at rate q(x, y). Put another way: it stays for an exponential time
+whose rate q(x) is the sum of these rates, and then picks y with probability q(x, y) / q(x).
 """
 
+import math
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from mqsn import inputs
-from mqsn.chains import paths, solvers
-from mqsn.chains.distribution import Distribution
-from mqsn.chains.generator import read_generator
+from mqsn.chains import paths, transient
+from mqsn.chains.base import Chain, numbered
+from mqsn.chains.discrete import DiscreteChain
+from mqsn.chains.matrices import read_generator
 from mqsn.chains.moves import MOST_STATES, Events, Moves, Rule, explore
 from mqsn.chains.streams import Stream
-from mqsn.errors import ModelError, ReducibleError, UnknownStateError
-from mqsn.inputs import Array, Number, Numbers, Seed, State
-from mqsn.tables import MOST_ROWS, Table, Tabular, plural, show, show_some
+from mqsn.chains.transient import TOLERANCE, Transient
+from mqsn.errors import ModelError
+from mqsn.inputs import ROUNDING, Array, Number, Numbers, Seed, State
+from mqsn.tables import Table, show
 
 
-class MarkovChain(Tabular):
+class MarkovChain(Chain):
     """A chain on any hashable states. Make one with `from_rule`, `from_rates` or `from_generator`.
 
     >>> from fractions import Fraction
@@ -33,21 +34,6 @@ class MarkovChain(Tabular):
     >>> machine.equilibrium()["up"]
     Fraction(9, 10)
     """
-
-    states: tuple[State, ...]
-    cut_states: frozenset[State]
-    """Where an infinite chain was cut: the states that lost a move to or from the part beyond."""
-    _index: Mapping[State, int]
-    _moves: Moves
-
-    def __init__(self, *arguments: Any, **keywords: Any) -> None:
-        raise TypeError("Make a chain with MarkovChain.from_rule, .from_rates or .from_generator.")
-
-    @classmethod
-    def _of(cls, index: Mapping[State, int], moves: Moves, cut: Iterable[State] = ()) -> "MarkovChain":
-        chain = cls.__new__(cls)
-        chain._set(states=tuple(index), cut_states=frozenset(cut), _index=index, _moves=moves)
-        return chain
 
     @classmethod
     def from_rule(
@@ -66,7 +52,7 @@ class MarkovChain(Tabular):
         for name, function in [("rule", rule), ("keep", keep or rule)]:
             if not callable(function):
                 raise ModelError(f"{name} must be a function of the state, but it is {function!r}.")
-        _numbered([start])
+        numbered([start])
         if keep is not None and not keep(start):
             raise ModelError(f"keep rejects the start, {show(start)}. Start in a state that is kept.")
         return cls._of(*explore(rule, start, keep, inputs.whole(max_states, "max_states", least=1)))
@@ -89,11 +75,7 @@ class MarkovChain(Tabular):
     @classmethod
     def from_generator(cls, generator: Numbers, states: Iterable[State] | None = None) -> "MarkovChain":
         """The chain with a dense or sparse generator matrix, on the states 0, 1, ... unless named."""
-        moves = read_generator(generator)
-        index = _numbered(range(moves.size) if states is None else states)
-        if len(index) != moves.size:
-            raise ModelError(f"The generator has {moves.size} rows, but states has length {len(index)}.")
-        return cls._of(index, moves)
+        return cls._named(read_generator(generator), states)
 
     @property
     def generator(self) -> Any:
@@ -103,17 +85,78 @@ class MarkovChain(Tabular):
 
     def rate(self, source: State, target: State) -> Number:
         """The entry q(source, target) of the generator; on the diagonal, minus the exit rate."""
-        i, j, jumps = self._number(source), self._number(target), self._jumps
-        row = slice(*np.searchsorted(jumps.source, [i, i + 1]))
-        terms = -jumps.rate[row] if i == j else jumps.rate[row][jumps.target[row] == j]
-        return inputs.plain(terms.sum() + inputs.zeros(1, like=terms)[0])
+        i, j = self._number(source), self._number(target)
+        return 0 - inputs.plain(self._exit_rates[i]) if i == j else self._jumps.rate_between(i, j)
 
-    def equilibrium(self, *, method: str = "auto") -> Distribution:
-        """The stationary distribution; states that the chain leaves for good get probability 0.
+    def mean_holding_time(self, state: State) -> Number:
+        """How long a stay in the state lasts on average; infinite if the state is absorbing."""
+        exit_rate = -self.rate(state, state)
+        return 1 / exit_rate if exit_rate else math.inf
 
-        The solver is chosen by size and shape, unless `method` is "gth", "lu" or "iterative".
+    def jump_chain(self) -> DiscreteChain:
+        """The states in the order of the visits, without the times. An absorbing state repeats itself."""
+        jumps, exits = self._jumps, self._exit_rates
+        stuck = (exits == 0).nonzero()[0]
+        moving = Moves(jumps.size, jumps.source, jumps.target, jumps.rate / exits[jumps.source])
+        return DiscreteChain._of(
+            self._index, moving.joined(Moves(jumps.size, stuck, stuck, exits[stuck] + 1)), self.cut_states
+        )
+
+    def uniformized(self, rate: Number | None = None) -> DiscreteChain:
+        """The chain at the ticks of a Poisson clock, by default one as fast as the largest exit rate."""
+        fastest = inputs.plain(self._exit_rates.max())
+        rate = fastest or 1 if rate is None else inputs.positive(rate, "rate")
+        if rate < fastest * (1 if self._jumps.is_exact else 1 - ROUNDING):
+            raise ModelError(f"rate is {show(rate)}, but a state is left at rate {show(fastest)}. Use at least that.")
+        jumps = self._jumps.rounded() if isinstance(rate, float) else self._jumps
+        return DiscreteChain._of(
+            self._index, transient.ticking(jumps, rate if jumps.is_exact else float(rate)), self.cut_states
+        )
+
+    def transient(
+        self, t: float, start: State = None, *, method: str = "uniformization", tolerance: float = TOLERANCE
+    ) -> Transient:
+        """The distribution at time t from `start`: a state or a distribution, by default the first state.
+
+        Uniformization stops once its `error_bound` is below `tolerance`. The method "expm" takes scipy's
+        matrix exponential instead, and has no bound.
+
+        >>> machine = MarkovChain.from_rates({("up", "down"): 1, ("down", "up"): 9})
+        >>> round(machine.transient(0.1, start="down")["up"], 4)
+        0.5689
         """
-        return Distribution._over(self._index, self._pi if method == "auto" else self._solve(method))
+        time, initial = float(inputs.non_negative(t, "t")), self._initial(start)
+        tolerance = float(inputs.positive(tolerance, "tolerance"))
+        if method == "uniformization":
+            rows, bound = transient.evolve(self._jumps, initial, np.array([time]), tolerance)
+            return Transient(self._index, rows[0], bound)
+        return Transient(self._index, initial @ transient.matrix(self._jumps, time, method)[0], None)
+
+    def transition_matrix(self, t: float) -> Array:
+        """P(t) = exp(Qt) as a dense array: entry (x, y) is the chance of being in y at time t, starting in x."""
+        return transient.matrix(self._jumps, float(inputs.non_negative(t, "t")), "uniformization")[0]
+
+    def truncated(self, keep: Callable[[State], bool] | Iterable[State], factor: Number = 0) -> "MarkovChain":
+        """The chain in which the rates that leave the kept states are multiplied by `factor`.
+
+        With factor 0 only the kept states remain. That is a real boundary, and not a cut.
+
+        >>> MarkovChain.from_generator([[-1, 1, 0], [2, -3, 1], [0, 2, -2]]).truncated([0, 1]).states
+        (0, 1)
+        """
+        factor, moves = inputs.non_negative(factor, "factor"), self._moves
+        if not callable(keep) and (isinstance(keep, str) or not isinstance(keep, Iterable)):
+            raise ModelError(f"keep must be a function of the state or a list of states, but it is {keep!r}.")
+        kept = np.zeros(moves.size, dtype=bool)
+        kept[[self._number(state) for state in (filter(keep, self.states) if callable(keep) else keep)]] = True
+        if not kept.any():
+            raise ModelError("keep contains no state of this chain. Let it accept at least one.")
+        if factor:
+            moves = moves.rounded() if isinstance(factor, float) else moves
+            rates = np.where(kept[moves.source] & ~kept[moves.target], moves.rate * factor, moves.rate)
+            return self._of(self._index, replace(moves, rate=rates.astype(moves.rate.dtype)), self.cut_states)
+        index = numbered(self.states[i] for i in kept.nonzero()[0])
+        return self._of(index, moves.among(kept.nonzero()[0]), self.cut_states & index.keys())
 
     def stream(self, events: Events) -> Stream:
         """The stream of one marked event, or of all for which the function `events` is true."""
@@ -127,69 +170,8 @@ class MarkovChain(Tabular):
         return paths.simulate(self.states, self._moves, first, float(inputs.positive(duration, "duration")), rng)
 
     @cached_property
-    def _jumps(self) -> Moves:
-        return self._moves.merged()
-
-    @cached_property
-    def _pi(self) -> Array:
-        return self._solve("auto")
-
-    def _solve(self, method: str) -> Array:
-        closed = self._closed_classes
-        if len(closed) > 1:
-            names = [f"{{{show_some(self.states[i] for i in members)}}}" for members in closed[:6]]
-            raise ReducibleError(
-                f"The chain has {len(closed)} closed classes, so its long run depends on where it starts: "
-                f"{show_some(names)}. Connect them, or study one class at a time."
-            )
-        recurrent = solvers.equilibrium(self._jumps.among(closed[0]), method)
-        pi = inputs.zeros(len(self.states), like=recurrent)
-        pi[closed[0]] = recurrent
-        return pi
-
-    @cached_property
-    def _closed_classes(self) -> list[Array]:
-        jumps = self._jumps
-        count, label = connected_components(jumps.graph(), connection="strong")
-        members = np.split(np.argsort(label, kind="stable"), np.bincount(label).cumsum()[:-1])
-        leaky = label[jumps.source[label[jumps.source] != label[jumps.target]]]
-        return sorted((members[c] for c in np.setdiff1d(np.arange(count), leaky)), key=lambda m: m[0])
-
-    def _number(self, state: State) -> int:
-        try:
-            return self._index[inputs.as_state(state)]
-        except (KeyError, TypeError):
-            raise UnknownStateError(
-                f"{state!r} is not a state of this chain, whose states are {show_some(self.states)}."
-            ) from None
-
-    def _initial(self, start: State) -> Array:
-        """A state or a distribution, as a vector of probabilities."""
-        if start is None:
-            start = self.states[0]
-        weights = Distribution(start if isinstance(start, Mapping) else {self.states[self._number(start)]: 1})
-        vector = np.zeros(len(self.states))
-        for state, probability in weights.items():
-            vector[self._number(state)] = probability
-        return vector
+    def _exit_rates(self) -> Array:
+        return self._jumps.exit_rates()
 
     def _table(self) -> Table:
-        jumps = self._jumps
-        first = zip(jumps.source[:MOST_ROWS], jumps.target, jumps.rate, strict=False)
-        rows = [(self.states[i], self.states[j], rate) for i, j, rate in first]
-        title = f"Markov chain with {plural(jumps.size, 'state')} and {plural(len(jumps.rate), 'transition')}"
-        notes = [f"The first {MOST_ROWS} are shown."] * (len(jumps.rate) > MOST_ROWS)
-        notes += [f"It is cut at {plural(len(self.cut_states), 'state')}."] * bool(self.cut_states)
-        return Table(title, ("from", "to", "rate"), rows, " ".join(notes))
-
-
-def _numbered(states: Iterable[State]) -> dict[State, int]:
-    index: dict[State, int] = {}
-    try:
-        for state in map(inputs.as_state, states):
-            if state in index:
-                raise ModelError(f"The state {show(state)} is listed twice. Give each its own name.")
-            index[inputs.plain(state)] = len(index)
-    except TypeError:
-        raise ModelError(f"States must be hashable, such as numbers, text or tuples: {states!r}.") from None
-    return index
+        return self._listing("Markov chain", self._jumps, "rate")

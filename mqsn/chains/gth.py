@@ -63,6 +63,11 @@ class Elimination:
         return self
 
     def equilibrium(self) -> Array:
+        weight, power = self.weights()
+        weight = weight if self.moves.is_exact else np.ldexp(weight, power - power.max())
+        return weight / weight.sum()
+
+    def weights(self) -> tuple[Array, Array]:
         """Put the states back one by one: the flow out of each equals the flow into it."""
         weight = inputs.zeros(self.moves.size, like=self.q) + 1
         power = np.zeros(self.moves.size, dtype=np.int64)  # floats carry their exponent apart: no overflow
@@ -76,9 +81,7 @@ class Elimination:
                 top = exponent.max(where=flow > 0, initial=-(2**30))
                 weight[k], shift = math.frexp(np.ldexp(flow, exponent - top).sum() / self.exit[k])
                 power[k] = top + shift
-        if not self.moves.is_exact:
-            weight = np.ldexp(weight, power - power.max())
-        return (weight / weight.sum())[np.argsort(self.order)]
+        return weight[np.argsort(self.order)], power[np.argsort(self.order)]
 
     def solve(self, reward: Array) -> Array:
         """The total earned before leaking, from each state, at reward[i] per unit of time in state i."""

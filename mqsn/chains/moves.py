@@ -3,7 +3,7 @@
 import math
 import sys
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -30,7 +30,7 @@ class Moves:
     source: Array
     target: Array
     rate: Array
-    event: Sequence[Hashable] = ()
+    event: Array = field(default_factory=lambda: np.empty(0, dtype=object))
 
     @classmethod
     def of(
@@ -42,14 +42,29 @@ class Moves:
         event: Sequence[Hashable] = (),
     ) -> "Moves":
         rates = inputs.array(rate, inputs.is_exact(rate))
-        return cls(size, np.array(source, dtype=np.int64), np.array(target, dtype=np.int64), rates, event)
+        events = np.fromiter(event, dtype=object, count=len(event))
+        return cls(size, np.array(source, dtype=np.int64), np.array(target, dtype=np.int64), rates, events)
 
     @property
     def is_exact(self) -> bool:
         return self.rate.dtype == object
 
     def where(self, chosen: Array) -> "Moves":
-        return Moves(self.size, self.source[chosen], self.target[chosen], self.rate[chosen])
+        event = self.event[chosen] if len(self.event) else self.event
+        return Moves(self.size, self.source[chosen], self.target[chosen], self.rate[chosen], event)
+
+    def rounded(self) -> "Moves":
+        return replace(self, rate=self.rate.astype(float))
+
+    def joined(self, other: "Moves") -> "Moves":
+        """These moves and the others, without their events."""
+        source, target = np.append(self.source, other.source), np.append(self.target, other.target)
+        return Moves(self.size, source, target, np.append(self.rate, other.rate))
+
+    def rate_between(self, source: int, target: int) -> Number:
+        """Of moves that are merged."""
+        row = slice(*np.searchsorted(self.source, [source, source + 1]))
+        return total(self.rate[row][self.target[row] == target])
 
     def merged(self) -> "Moves":
         """One move per ordered pair of different states, sorted by source and then by target."""
@@ -62,7 +77,7 @@ class Moves:
         position = np.full(self.size, -1)
         position[states] = np.arange(len(states))
         inside = self.where((position[self.source] >= 0) & (position[self.target] >= 0))
-        return Moves(len(states), position[inside.source], position[inside.target], inside.rate)
+        return Moves(len(states), position[inside.source], position[inside.target], inside.rate, inside.event)
 
     def exit_rates(self) -> Array:
         return add_up(self.rate, self.source, self.size)
@@ -87,6 +102,11 @@ class Moves:
             raise ModelError(f"No move is marked {events!r}. The chain's events include {some}.")
         chosen = set(filter(events, known)) if callable(events) else {events}
         return np.array([event in chosen for event in self.event])
+
+
+def total(terms: Array) -> Number:
+    """A sum that stays a Fraction or a float, even without terms."""
+    return inputs.plain(terms.sum() + inputs.zeros(1, like=terms)[0])
 
 
 def add_up(values: Array, groups: Array, size: int) -> Array:

@@ -65,6 +65,11 @@ class Path(Tabular):
         """When the given event happened; a function of the event picks several."""
         return self.times[1:][self._moves.marking(events)[self._taken]]
 
+    def reversed(self) -> "Path":
+        """The same film run backwards. Its moves keep their events, so a reversed arrival is a step down."""
+        times = np.append(0, self.duration - self.times[:0:-1])
+        return Path(self._names, self._moves, self.duration, times, self._visited[::-1], self._taken[::-1])
+
     def _table(self) -> Table:
         title = f"Path of {plural(len(self._taken), 'move')} in {show(self.duration)} units of time"
         rows = [(time, self._names[i]) for time, i in zip(self.times[:8], self._visited, strict=False)]

@@ -12,6 +12,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, bicgstab, splu
 
+from mqsn.chains import cycles
 from mqsn.chains.gth import Elimination
 from mqsn.chains.moves import Moves
 from mqsn.errors import ModelError, TooLargeError
@@ -26,12 +27,16 @@ MOST_JUMPS = 1e7  # rounding errors grow with the number of jumps that it takes 
 ACCURACY = 1e-11
 UNDERFLOW = 1e-280  # floats below this are too close to underflow to be judged
 MOST_ROUNDS, SWEEPS = 20, 25
-METHODS = ("auto", "gth", "lu", "iterative")
+METHODS = ("auto", "gth", "lu", "iterative", "paths")
 
 
 def equilibrium(moves: Moves, method: str = "auto") -> Array:
     if method not in METHODS:
         raise ModelError(f"method is {method!r}. Choose from {', '.join(METHODS)}.")
+    if method == "paths":
+        if cycles.failing_cycle(moves):
+            raise ModelError("Path products need a reversible chain. check_kolmogorov shows a cycle that fails.")
+        return cycles.Tree(moves).equilibrium()
     gth = Elimination(moves)
     if moves.size == 1 or (moves.is_exact and method in ("auto", "gth")):
         return _affordable(gth).eliminate().equilibrium()
@@ -53,6 +58,17 @@ def equilibrium(moves: Moves, method: str = "auto") -> Array:
         f"The method {method!r} could not solve this chain of {moves.size:,} states accurately: some parts "
         "of it are reached too rarely. Try another method, a smaller chain, or Fraction rates."
     )
+
+
+def probability_ratios(moves: Moves, pi: Array, above: Array, below: Array) -> Array:
+    """pi[above] / pi[below], also between states whose probabilities underflow."""
+    if moves.is_exact or pi.min() > UNDERFLOW:
+        return pi[above] / pi[below]
+    if cycles.failing_cycle(moves):
+        weight, power = _affordable(Elimination(moves)).eliminate().weights()
+        return np.ldexp(weight[above] / weight[below], power[above] - power[below])
+    level = cycles.Tree(moves).levels
+    return np.exp(level[above] - level[below])
 
 
 def leaking(moves: Moves, leak: Array) -> Callable[[Array], Array]:

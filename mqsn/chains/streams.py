@@ -7,13 +7,12 @@ gaps X0, X1, ... between events,
     rate = pi D1 1,    E[X0^2] = 2 pi M 1 / rate,    E[X0 Xk] = pi (M D1)^k M 1 / rate.
 """
 
-from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
 
 from mqsn import inputs
-from mqsn.chains import solvers
+from mqsn.chains.duration import Duration
 from mqsn.chains.moves import Moves, add_up
 from mqsn.errors import ModelError
 from mqsn.inputs import Array, Number
@@ -57,10 +56,17 @@ class Stream(Tabular):
             raise ModelError("This stream has no events in equilibrium, so there are no gaps to describe.")
         return 1 / self.rate
 
+    @cached_property
+    def gap(self) -> Duration:
+        """The distribution of a gap, which starts in the state that an event leaves behind."""
+        marked = self._marked
+        left_behind = add_up(self._pi[marked.source] * marked.rate, marked.target, marked.size) * self.mean
+        return Duration(left_behind, self._silent, marked.exit_rates())
+
     @property
     def variance(self) -> Number:
         """The variance of a gap."""
-        return self.mean * (2 * inputs.plain(self._pi @ self._time_to_event) - self.mean)
+        return self.gap.var()
 
     @property
     def scv(self) -> Number:
@@ -73,18 +79,10 @@ class Stream(Tabular):
         variance, marked = self.variance, self._marked
         if lag == 0:
             return variance / variance
-        later_gap = self._time_to_event
+        later_gap = self.gap._solve(self.gap._ones)
         for _ in range(lag):
-            later_gap = self._solve(add_up(marked.rate * later_gap[marked.target], marked.source, marked.size))
+            later_gap = self.gap._solve(add_up(marked.rate * later_gap[marked.target], marked.source, marked.size))
         return self.mean * (inputs.plain(self._pi @ later_gap) - self.mean) / variance
-
-    @cached_property
-    def _solve(self) -> Callable[[Array], Array]:
-        return solvers.leaking(self._silent, leak=self._marked.exit_rates())
-
-    @cached_property
-    def _time_to_event(self) -> Array:
-        return self._solve(inputs.zeros(len(self._pi), like=self._pi) + 1)
 
     def _table(self) -> Table:
         if not self.rate:

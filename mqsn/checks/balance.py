@@ -17,7 +17,7 @@ from functools import cached_property
 import numpy as np
 
 from mqsn import inputs
-from mqsn.chains.chain import MarkovChain
+from mqsn.chains.base import Chain
 from mqsn.chains.moves import add_up
 from mqsn.chains.solvers import UNDERFLOW
 from mqsn.checks import groupings
@@ -30,20 +30,22 @@ from mqsn.inputs import Array, State
 from mqsn.tables import plural, show
 
 
-def check_transition_balance(chain: MarkovChain) -> "BalanceVerdict":
+def check_transition_balance(chain: Chain) -> "BalanceVerdict":
     """Is q(x, y) = q(y, x) for all states? Then all states are equally likely.
 
+    >>> from mqsn import MarkovChain
     >>> bool(check_transition_balance(MarkovChain.from_rates({("a", "b"): 2, ("b", "a"): 2})))
     True
     """
     return BalanceVerdict("Transition balance", chain, lambda state: 1, groupings.by_neighbour)
 
 
-def check_detailed_balance(chain: MarkovChain, pi: Measure = None) -> "BalanceVerdict":
+def check_detailed_balance(chain: Chain, pi: Measure = None) -> "BalanceVerdict":
     """Is pi(x) q(x, y) = pi(y) q(y, x) for all states?
 
     `pi` is a Distribution, dict or function, of any scale; by default the chain's equilibrium.
 
+    >>> from mqsn import MarkovChain
     >>> check_detailed_balance(MarkovChain.from_rates({(0, 1): 1, (1, 2): 1, (2, 0): 1})).witness
     At state 0, with 1: out 0.3333 ≠ in 0.
          transition  weight  rate  flow
@@ -53,13 +55,14 @@ def check_detailed_balance(chain: MarkovChain, pi: Measure = None) -> "BalanceVe
 
 
 def check_partial_balance(
-    chain: MarkovChain, pi: Measure = None, *, groups: Callable[[State, State], Hashable] | None = None
+    chain: Chain, pi: Measure = None, *, groups: Callable[[State, State], Hashable] | None = None
 ) -> "BalanceVerdict":
     """In each state, does the flow out by a customer leaving queue i equal that in by one entering it?
 
     States count the customers per queue, and queue 0 is the outside. For any other partition, let
     groups(state, neighbour) name the group that the neighbour is in.
 
+    >>> from mqsn import MarkovChain
     >>> ring = MarkovChain.from_rates({((0, 0), (1, 0)): 1, ((1, 0), (0, 1)): 2, ((0, 1), (0, 0)): 4})
     >>> bool(check_partial_balance(ring, lambda n: 0.5 ** n[0] * 0.25 ** n[1]))
     True
@@ -69,9 +72,10 @@ def check_partial_balance(
     return BalanceVerdict("Partial balance", chain, pi, lambda chain: groupings.by_function(chain, groups))
 
 
-def check_global_balance(chain: MarkovChain, pi: Measure = None) -> "BalanceVerdict":
+def check_global_balance(chain: Chain, pi: Measure = None) -> "BalanceVerdict":
     """In each state, does the total flow out equal the total flow in?
 
+    >>> from mqsn import MarkovChain
     >>> machine = MarkovChain.from_rates({("up", "down"): 1, ("down", "up"): 9})
     >>> bool(check_global_balance(machine, {"up": 9, "down": 1}))
     True
@@ -82,12 +86,12 @@ def check_global_balance(chain: MarkovChain, pi: Measure = None) -> "BalanceVerd
 class BalanceVerdict(Verdict):
     """A verdict that can also list its `failures`, and the equations `at` any state."""
 
-    _chain: MarkovChain
+    _chain: Chain
     _weights: Array
     _grouping: Grouping
     _failing: Array
 
-    def __init__(self, claim: str, chain: MarkovChain, pi: Measure, group: Callable[[MarkovChain], Grouping]) -> None:
+    def __init__(self, claim: str, chain: Chain, pi: Measure, group: Callable[[Chain], Grouping]) -> None:
         require_chain(chain)
         grouping = group(chain)
         self._set(_chain=chain, _grouping=grouping, _weights=weights(chain, pi))

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from mqsn.inputs import Number, State
-from mqsn.tables import MOST_ROWS, Table, Tabular, show
+from mqsn.tables import MOST_ROWS, Table, Tabular, show, told_apart
 
 
 class Flow(NamedTuple):
@@ -40,9 +40,8 @@ class Equation:
 
     def sides(self, digits: int = 4) -> tuple[str, str]:
         """Both sides as text, with enough digits to tell them apart if they differ."""
-        while not self.holds and digits < 17 and show(self.flow_out, digits) == show(self.flow_in, digits):
-            digits += 1
-        return show(self.flow_out, digits), show(self.flow_out if self.holds else self.flow_in, digits)
+        same = show(self.flow_out, digits)
+        return (same, same) if self.holds else told_apart(self.flow_out, self.flow_in, digits)
 
     def _table(self) -> Table:
         out, back = self.sides()

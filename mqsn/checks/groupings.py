@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mqsn import inputs
-from mqsn.chains.chain import MarkovChain
+from mqsn.chains.base import Chain
 from mqsn.errors import ModelError
 from mqsn.inputs import Array, State
 from mqsn.tables import show
@@ -24,17 +24,17 @@ class Grouping:
     is_pairwise: bool = False
 
 
-def all_together(chain: MarkovChain) -> Grouping:
+def all_together(chain: Chain) -> Grouping:
     same = np.zeros_like(chain._jumps.source)
     return Grouping(same, same, [None], lambda _: "all transitions", always=[0])
 
 
-def by_neighbour(chain: MarkovChain) -> Grouping:
+def by_neighbour(chain: Chain) -> Grouping:
     jumps = chain._jumps
     return Grouping(jumps.target, jumps.source, chain.states, lambda other: f"with {show(other)}", is_pairwise=True)
 
 
-def by_queue(chain: MarkovChain) -> Grouping:
+def by_queue(chain: Chain) -> Grouping:
     """Group i of state n holds the states n - e_i + e_j. Moves of several customers form one more group."""
     listed = [inputs.counts(state) for state in chain.states]
     for state, n in zip(chain.states, listed, strict=True):
@@ -61,7 +61,7 @@ def _queue_name(queue: Hashable) -> str:
     return "queue 0 (outside)" if queue == 0 else queue if isinstance(queue, str) else f"queue {queue}"
 
 
-def by_function(chain: MarkovChain, groups: Callable[[State, State], Hashable]) -> Grouping:
+def by_function(chain: Chain, groups: Callable[[State, State], Hashable]) -> Grouping:
     if not callable(groups):
         raise ModelError(f"groups must be a function of a state and its neighbour, but it is {groups!r}.")
     numbers: dict[Hashable, int] = {}

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from typing import Any, TypeAlias
 
 from mqsn import inputs
-from mqsn.chains.chain import MarkovChain
+from mqsn.chains.base import Chain
 from mqsn.errors import ModelError
 from mqsn.inputs import Array, State
 from mqsn.tables import show
@@ -13,12 +13,12 @@ Measure: TypeAlias = Mapping[State, Any] | Callable[[State], Any] | None
 
 
 def require_chain(chain: Any) -> None:
-    if not isinstance(chain, MarkovChain):
+    if not isinstance(chain, Chain):
         remedy = " Pass model.chain(), with a limit= if it is infinite." * hasattr(chain, "chain")
         raise ModelError(f"A MarkovChain is needed here, but this is of type {type(chain).__name__}.{remedy}")
 
 
-def weights(chain: MarkovChain, pi: Measure) -> Array:
+def weights(chain: Chain, pi: Measure) -> Array:
     """The weight of each state of the chain; the equilibrium if no measure is given."""
     require_chain(chain)
     if pi is None:

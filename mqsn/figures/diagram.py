@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from mqsn import inputs
-from mqsn.chains.chain import MarkovChain
+from mqsn.chains.base import Chain
 from mqsn.checks import balance as checks
 from mqsn.checks.balance import BalanceVerdict
 from mqsn.checks.measure import Measure, require_chain, weights
@@ -16,7 +16,7 @@ from mqsn.figures.transitions import Sheet, Stress, Window
 from mqsn.inputs import Array, State
 from mqsn.tables import show
 
-CHECKS: dict[str, Callable[[MarkovChain, Any], BalanceVerdict]] = {
+CHECKS: dict[str, Callable[[Chain, Any], BalanceVerdict]] = {
     "detailed": checks.check_detailed_balance,
     "partial": checks.check_partial_balance,
     "global": checks.check_global_balance,
@@ -26,7 +26,7 @@ MOST_LABELLED = 30
 
 
 def diagram(
-    chain: MarkovChain,
+    chain: Chain,
     pi: Measure = None,
     *,
     focus: State = None,
@@ -41,6 +41,7 @@ def diagram(
     partial if the states are tuples of counts, and else global. window(state) picks a part of a
     large chain.
 
+    >>> from mqsn import MarkovChain
     >>> machine = MarkovChain.from_rates({("up", "down"): 1, ("down", "up"): 9})
     >>> diagram(machine, focus="up").description
     'Transition diagram of 2 states. Global balance at state up. All transitions: out 0.9 = in 0.9.'
@@ -60,7 +61,7 @@ def diagram(
 
 
 def in_focus(
-    chain: MarkovChain, pi: Measure, focus: State, balance: str, window: Window = None
+    chain: Chain, pi: Measure, focus: State, balance: str, window: Window = None
 ) -> tuple[Picture, Picture, BalanceVerdict]:
     """The diagram around one state, its ledger, and the verdict on the whole chain."""
     sheet = Sheet(chain, window, step=112, overhang=True)

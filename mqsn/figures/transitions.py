@@ -6,7 +6,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from mqsn.chains.chain import MarkovChain
+from mqsn.chains.base import Chain
 from mqsn.errors import ModelError, TooLargeError
 from mqsn.figures import svg
 from mqsn.figures.layout import lay_out
@@ -36,7 +36,7 @@ class Stress:
 class Sheet:
     """The geometry of a transition diagram, and its layers."""
 
-    def __init__(self, chain: MarkovChain, window: Window = None, step: float = 100, overhang: bool = False) -> None:
+    def __init__(self, chain: Chain, window: Window = None, step: float = 100, overhang: bool = False) -> None:
         if window is not None and not callable(window):
             raise ModelError(f"window must be a function that says which states to draw, not {window!r}.")
         inside = np.array([window is None or bool(window(state)) for state in chain.states])

@@ -17,12 +17,13 @@ import numpy as np
 from mqsn import inputs
 from mqsn.chains.chain import MarkovChain
 from mqsn.chains.distribution import Distribution
+from mqsn.chains.duration import Duration
 from mqsn.chains.laws import LimitedProductForm, ProductForm
 from mqsn.chains.model import chain_up_to
 from mqsn.chains.streams import Stream
 from mqsn.errors import ModelError, UnstableError
 from mqsn.inputs import ROUNDING, Array, Number, Numbers, State
-from mqsn.networks import flows
+from mqsn.networks import flows, sojourn
 from mqsn.networks.routing import moved, routes, traffic_rates, with_outside
 from mqsn.queues.measured import MeasuredModel
 from mqsn.queues.station import MEASURE_NAMES, Measures, Station
@@ -115,8 +116,7 @@ class OpenNetwork(MeasuredModel):
     @property
     def visits(self) -> Array:
         """How often a customer visits each queue, on average."""
-        if not self.arrival_rates.any():
-            raise ModelError("Nobody enters this network, so there are no visits. Raise an arrival rate.")
+        self._require_arrivals()
         return self.traffic_rates / self.arrival_rates.sum()
 
     @property
@@ -154,6 +154,19 @@ class OpenNetwork(MeasuredModel):
     def mean_time_in_network(self) -> Number:
         """From entering to leaving, over all visits, of admitted customers."""
         return inputs.plain(self.visits @ self.mean_sojourn_time)
+
+    @cached_property
+    def time_in_network(self) -> Duration:
+        """The distribution of that time, for first-in, first-out queues in which nobody overtakes, such as a tandem."""
+        if self.population_limit is not None:
+            raise ModelError("With a population_limit, only mean_time_in_network is known.")
+        self._require_stable()
+        self._require_arrivals()
+        return sojourn.time_in_network(self._links, self._stations)
+
+    def _require_arrivals(self) -> None:
+        if not self.arrival_rates.any():
+            raise ModelError("Nobody enters this network, so there are no visits. Raise an arrival rate.")
 
     @cached_property
     def _stations(self) -> list[Station]:

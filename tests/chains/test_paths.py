@@ -41,3 +41,10 @@ def test_an_endless_run_is_stopped():
 def test_bad_arguments_are_refused(arguments):
     with pytest.raises(ModelError):
         CHAIN.simulate(**{"duration": 1} | arguments)
+
+
+def test_a_reversed_path_is_the_same_film_backwards():
+    path = CHAIN.simulate(20, seed=1)
+    back = path.reversed()
+    assert all(back.state_at(time) == path.state_at(20 - time) for time in range(21))
+    assert back.transition_counts() == {(y, x): count for (x, y), count in path.transition_counts().items()}
