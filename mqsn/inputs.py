@@ -102,6 +102,14 @@ def square_matrix(values: Numbers, name: str, check: Check, size: int | None = N
     return matrix(rows, name, check, size or len(rows), size or len(rows), "square")
 
 
+def same_order(*tables: Any) -> None:
+    """Data frames are read by position, so the same labels in two orders would be misread."""
+    orders: dict[frozenset[Any], list[Any]] = {}
+    for labels in (list(axis) for table in tables for axis in getattr(table, "axes", ())):
+        if (first := orders.setdefault(frozenset(labels), labels)) != labels:
+            raise ModelError(f"The labels come in two orders, {first} and {labels}. Put them all in the same order.")
+
+
 def _entries(values: Numbers, name: str) -> list[Any]:
     if hasattr(values, "toarray"):
         values = values.toarray()

@@ -20,7 +20,7 @@ def show(value: Any, digits: int = 4) -> str:
     ('0.6667', '2/3', '(up, 2)', '∞')
     """
     if isinstance(value, tuple):
-        return f"({', '.join(show(entry, digits) for entry in value)})"
+        return f"({', '.join(show(entry, digits) for entry in value)}{',' * (len(value) == 1)})"
     if isinstance(value, Fraction | int) and max(abs(value.numerator), value.denominator) > 10**12:
         rounded = Decimal(value.numerator) / value.denominator  # it may be beyond the range of floats
         return "≈" + (show(float(rounded), digits) if abs(rounded.adjusted()) < 300 else f"{rounded:.{digits}g}")
@@ -31,10 +31,13 @@ def show(value: Any, digits: int = 4) -> str:
     return str(value)
 
 
-def told_apart(first: Any, second: Any, digits: int = 4) -> tuple[str, str]:
-    """Two different numbers, with enough digits to see the difference."""
-    while digits < 17 and show(first, digits) == show(second, digits):
-        digits += 1
+def digits_apart(first: Any, second: Any, least: int = 4) -> int:
+    """How many digits it takes to see that two numbers differ."""
+    return next((digits for digits in range(least, 17) if show(first, digits) != show(second, digits)), 17)
+
+
+def told_apart(first: Any, second: Any, least: int = 4) -> tuple[str, str]:
+    digits = digits_apart(first, second, least)
     return show(first, digits), show(second, digits)
 
 

@@ -19,7 +19,7 @@ def control(lab, label):
 
 def positions(widget):
     if hasattr(widget, "options"):
-        return list(widget.options)
+        return [option[1] if isinstance(option, tuple) else option for option in widget.options]
     return [widget.min + k * widget.step for k in range(round((widget.max - widget.min) / widget.step) + 1)]
 
 

@@ -106,3 +106,15 @@ def test_the_dots_rest_off_screen_and_when_reduced_motion_is_asked_for(lab, lect
     assert dots_move(lab)
     lecture.locator("h1").scroll_into_view_if_needed()
     assert not dots_move(lab)
+
+
+def test_a_boundary_can_be_dragged(page):
+    lab = browser.run_notebook(page, "lectures/02a_reversibility.ipynb").locator(".mqsn-lab", has_text="on crossing")
+    shows(lab, "n₂ ≤ 3")
+    lab.locator("[data-handle] circle").first.hover()
+    page.mouse.down()
+    for state, total in ("3, 2", 5), ("1, 0", 1):
+        box = lab.get_by_role("button", name=f"State ({state})").bounding_box()
+        page.mouse.move(box["x"], box["y"], steps=4)
+        shows(lab, f"n₂ ≤ {total}")
+    page.mouse.up()

@@ -91,7 +91,7 @@ class Chain(Tabular):
         closed = self._closed_classes
         if len(closed) > 1:
             raise ReducibleError(
-                f"The chain has {len(closed)} closed classes, so its long run depends on where it starts: "
+                f"The chain has {len(closed)} closed classes, so its long run depends on the start or on luck: "
                 f"{self._list(closed)}. Connect them, or study one class at a time."
             )
         recurrent = solvers.equilibrium(self._jumps.among(closed[0]), method)
@@ -129,6 +129,8 @@ class Chain(Tabular):
         """A state or a distribution, as a vector of probabilities."""
         if not isinstance(start, Mapping):
             start = {self.states[0 if start is None else self._number(start)]: 1}
+        if isinstance(start, Distribution) and not start.is_finite:
+            raise ModelError("start has infinitely many states. Use this chain's own equilibrium().")
         vector = np.zeros(len(self.states))
         for state, probability in Distribution(start).items():
             vector[self._number(state)] = probability
@@ -151,5 +153,5 @@ def numbered(states: Iterable[State]) -> dict[State, int]:
                 raise ModelError(f"The state {show(state)} is listed twice. Give each its own name.")
             index[inputs.plain(state)] = len(index)
     except TypeError:
-        raise ModelError(f"States must be hashable, such as numbers, text or tuples: {states!r}.") from None
+        raise ModelError(f"States must come in a list, and be hashable, such as text or tuples: {states!r}.") from None
     return index

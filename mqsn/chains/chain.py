@@ -43,13 +43,14 @@ class MarkovChain(Chain):
 
         rule(state) gives {next state: rate}, or (next state, rate) pairs, whose rates add up. A third
         entry, as in (next state, rate, "departure"), marks an event for `stream`. To cut an infinite
-        chain, let keep(state) say which states to build.
+        chain, let keep(state) say which states to build. The rule is then also asked about the states
+        just beyond the cut, to learn which moves come back from there.
 
         >>> MarkovChain.from_rule(lambda n: {n + 1: 1, n - 1: 2 * n}, start=0, keep=lambda n: n <= 3).states
         (0, 1, 2, 3)
         """
         start = inputs.as_state(start)
-        for name, function in [("rule", rule), ("keep", keep or rule)]:
+        for name, function in [("rule", rule), ("keep", rule if keep is None else keep)]:
             if not callable(function):
                 raise ModelError(f"{name} must be a function of the state, but it is {function!r}.")
         numbered([start])

@@ -53,6 +53,7 @@ class Distribution(Tabular, Mapping[State, Number]):
     def __getitem__(self, state: State) -> Number:
         """The probability of a state. Numbers of customers that never occur have probability 0."""
         state = inputs.as_state(state)
+        state = int(state) if isinstance(state, float) and state.is_integer() else state
         if state in self:
             return self._probability(state)
         if inputs.counts(state) and _numeric_shape(state) == _numeric_shape(self._example):
@@ -60,7 +61,7 @@ class Distribution(Tabular, Mapping[State, Number]):
         raise UnknownStateError(f"{state!r} is not a state. The states are {show_some(self._states())}.")
 
     def __contains__(self, state: object) -> bool:
-        return state in self._index
+        return inputs.as_state(state) in self._index
 
     def __iter__(self) -> Iterator[State]:
         self._require_finite()
@@ -128,9 +129,16 @@ class Distribution(Tabular, Mapping[State, Number]):
         return Distribution(dict(sorted(weights.items())) if inputs.counts(tuple(weights)) else weights)
 
     def distance(self, other: "Distribution") -> Number:
-        """Total variation: the most that the two distributions disagree on any set of states."""
+        """Total variation: the most that the two distributions disagree on any set of states.
+
+        One of them must be finite.
+        """
         if not isinstance(other, Distribution):
             other = Distribution(other)
+        if {_numeric_shape(self._example), _numeric_shape(other._example)} == {(), (1,)}:
+            raise ModelError(
+                f"States such as {self._example!r} and {other._example!r} cannot be compared. Use marginal(1)."
+            )
         if other.is_finite and not self.is_finite:
             return other.distance(self)
         return sum(max(p - other.get(state, 0), 0 * p) for state, p in self.items())

@@ -13,6 +13,8 @@ from mqsn.chains.distribution import MOST_TERMS, Distribution
 from mqsn.errors import TooLargeError
 from mqsn.inputs import Array, Number, State
 
+MOST_WORK, MOST_EXACT_WORK = 1e10, 1e5  # queues times the square of the population
+
 
 def running_products(ratios: Array) -> Array:
     """1, r0, r0 r1, ..., scaled so that the largest is near 1: floats neither overflow nor lose digits."""
@@ -121,6 +123,10 @@ class LimitedProductForm(ProductForm):
     _unused: CountLaw
 
     def __init__(self, ratios: Sequence[Array], limit: int) -> None:
+        if len(ratios) * limit**2 > (MOST_EXACT_WORK if ratios[0].dtype == object else MOST_WORK):
+            raise TooLargeError(
+                f"{limit:,} customers at {len(ratios)} queues are too many to sum over. Use fewer, or float rates."
+            )
         ratios = [*ratios, inputs.zeros(limit, like=ratios[0]) + 1]
         scale = 1 if ratios[0].dtype == object else _centring_scale(ratios, limit)
         *factors, unused = (CountLaw(running_products(scale * own)) for own in ratios)

@@ -47,6 +47,7 @@ def _entries(matrix: Numbers, name: str) -> Moves:
     if isinstance(matrix, np.ndarray) and matrix.ndim == 2 and matrix.dtype in (np.float64, np.int64):
         matrix = sparse.coo_array(matrix)  # spares a large matrix the check of each entry in Python
     if not sparse.issparse(matrix):
+        inputs.same_order(matrix)
         rows = inputs.square_matrix(matrix, name, inputs.number)
         dense = inputs.array(rows, inputs.is_exact(entry for row in rows for entry in row))
         source, target = dense.nonzero()

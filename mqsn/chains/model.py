@@ -28,6 +28,8 @@ class Model(Tabular):
     def replace(self, **changes: Any) -> Self:
         """A copy of the model with some arguments changed."""
         arguments = {name: getattr(self, name) for name in inspect.signature(type(self)).parameters}
+        for name in changes.keys() - arguments.keys():
+            raise ModelError(f"{type(self).__name__} has no argument {name}. It has {', '.join(arguments)}.")
         return type(self)(**arguments | changes)
 
 

@@ -71,7 +71,7 @@ class Stream(Tabular):
     @property
     def scv(self) -> Number:
         """The squared coefficient of variation of a gap: its variance over its squared mean."""
-        return self.variance / self.mean**2
+        return self.variance * self.rate * self.rate
 
     def correlation(self, lag: int = 1) -> Number:
         """The correlation between a gap and the one `lag` places later."""

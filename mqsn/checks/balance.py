@@ -97,9 +97,6 @@ class BalanceVerdict(Verdict):
         self._set(_chain=chain, _grouping=grouping, _weights=weights(chain, pi))
         equations, flow_out, flow_in = self._sum_flows()
         judged, notes = self._judged(equations, np.maximum(flow_out, flow_in))
-        if pi is None and chain.cut_states:
-            notes.append("The measure is the equilibrium of the cut chain.")
-
         residuals = _mismatch(flow_out[judged], flow_in[judged])
         fails = residuals > self._tolerance
         self._set(_failing=equations[judged][fails])
@@ -109,7 +106,12 @@ class BalanceVerdict(Verdict):
             # The first of the worst, so that rounding does not decide between equals.
             worst = np.argmax(fails & (residuals.astype(float) >= float(residual) * (1 - 1e-6)))
             witness = self._equation(*divmod(equations[judged][worst], len(grouping.labels)))
-            summary = f"{fails.sum():,} of {total} do not balance"
+            summary = f"{fails.sum():,} of {total} out of balance"
+            if pi is None and chain.cut_states:
+                notes.append(
+                    "The measure is the cut chain's equilibrium, so the cut itself may be the cause. To rule that out, "
+                    "pass the weights of the uncut chain."
+                )
         else:
             summary = f"{total} checked, " + ("exactly" if self._is_exact else "to a relative 1e-9")
         super().__init__(claim, residual, witness, summary, " ".join(notes))

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from mqsn.inputs import Number, State
-from mqsn.tables import MOST_ROWS, Table, Tabular, show, told_apart
+from mqsn.tables import MOST_ROWS, Table, Tabular, digits_apart, show, told_apart
 
 
 class Flow(NamedTuple):
@@ -45,8 +45,13 @@ class Equation:
 
     def _table(self) -> Table:
         out, back = self.sides()
+        digits = 4 if self.holds else digits_apart(self.flow_out, self.flow_in)
         rows = [
-            (side, f"{show(flow.source)} → {show(flow.target)}", flow.weight, flow.rate, flow.amount)
+            (
+                side,
+                f"{show(flow.source)} → {show(flow.target)}",
+                *(show(x, digits) for x in (flow.weight, flow.rate, flow.amount)),
+            )
             for side, flows in [("out", self.outgoing), ("in", self.incoming)]
             for flow in flows[:MOST_ROWS]
         ]

@@ -67,7 +67,9 @@ def by_function(chain: Chain, groups: Callable[[State, State], Hashable]) -> Gro
     numbers: dict[Hashable, int] = {}
 
     def numbered(states: Array, neighbours: Array) -> Array:
-        labels = (groups(chain.states[i], chain.states[j]) for i, j in zip(states, neighbours, strict=True))
+        labels = (
+            inputs.as_state(groups(chain.states[i], chain.states[j])) for i, j in zip(states, neighbours, strict=True)
+        )
         return np.array([numbers.setdefault(label, len(numbers)) for label in labels], dtype=np.int64)
 
     jumps = chain._jumps

@@ -12,7 +12,7 @@ from mqsn.errors import ModelError, ReducibleError
 from mqsn.figures import balance as draw
 from mqsn.figures.palette import BLUE, MUTED
 from mqsn.figures.picture import Picture, above, beside, heading
-from mqsn.figures.transitions import Sheet, Stress, Window
+from mqsn.figures.transitions import Pair, Sheet, Stress, Window
 from mqsn.inputs import Array, State
 from mqsn.tables import show
 
@@ -76,7 +76,7 @@ def in_focus(
         draw.triangles(sheet, equations) if balance == "partial" else "",
         sheet.arrows(stressed),
         "" if sheet.layout.place else sheet.rate_labels(stressed),
-        sheet.states(_shades(sheet, verdict._weights), [focus], verdict._failing_states()),
+        sheet.states(shades(sheet, verdict._weights), [focus], verdict._failing_states()),
     )
     cut = " (cut here)" if verdict._is_cut[chain._number(focus)] else ""
     return states, draw.ledger(equations, hues, f"{verdict.claim} at state {show(focus)}{cut}"), verdict
@@ -84,18 +84,21 @@ def in_focus(
 
 def _all_flows(sheet: Sheet, pi: Measure) -> Picture:
     try:
-        shades = _shades(sheet, weights(sheet.chain, pi))
+        weight = shades(sheet, weights(sheet.chain, pi))
     except ReducibleError:  # no single equilibrium, so no flows; the arrows are still worth seeing
-        shades = {}
-    flows = {pair: shades.get(pair[0], 0) * float(rate) for pair, rate in sheet.rates.items()}
+        weight = {}
+    labels = sheet.rate_labels(sheet.rates) if len(sheet.rates) <= MOST_LABELLED else ""
+    return sheet.picture(sheet.arrows(flow_stresses(sheet, weight), rest=MUTED), labels, sheet.states(weight))
+
+
+def flow_stresses(sheet: Sheet, weight: dict[State, float], hue: str = BLUE) -> dict[Pair, Stress]:
+    flows = {pair: weight.get(pair[0], 0) * float(rate) for pair, rate in sheet.rates.items()}
     top = max(flows.values(), default=0)
     heaviest = sorted(flows, key=lambda pair: -round(flows[pair] / top, 9))[:MOST_MOVING] if top else []
-    stressed = {pair: Stress(BLUE, flow / top, pair in heaviest) for pair, flow in flows.items() if flow}
-    labels = sheet.rate_labels(sheet.rates) if len(sheet.rates) <= MOST_LABELLED else ""
-    return sheet.picture(sheet.arrows(stressed, rest=MUTED), labels, sheet.states(shades))
+    return {pair: Stress(hue, flow / top, pair in heaviest) for pair, flow in flows.items() if flow}
 
 
-def _shades(sheet: Sheet, weight: Array) -> dict[State, float]:
+def shades(sheet: Sheet, weight: Array) -> dict[State, float]:
     own = {state: weight[sheet.chain._index[state]] for state in sheet.at}
     top = max(own[state] for state in sheet.shown) or 1
     return {state: float(value / top) for state, value in own.items()}

@@ -30,6 +30,8 @@ def network_diagram(network: Any, *, flows: bool = False) -> Picture:
     if size > MOST_QUEUES:
         raise TooLargeError(f"A network diagram shows at most {MOST_QUEUES} queues, and this one has {size}.")
     links, traffic = routes(network._links), [1, *network.traffic_rates]
+    if flows and network.population_limit is not None:
+        traffic = [1 - network.loss_probability[0], *network.throughput]
     lanes = _lanes([(i, j) for i, j, _ in links if i and j and j != i + 1])
     top = max((traffic[i] * entry for i, _, entry in links), default=0) or 1
 

@@ -42,6 +42,9 @@ class Picture:
             raise ModelError(f"Pictures are saved as SVG, so the file name must end in .svg, unlike {path}.")
         Path(path).write_text(self.svg + "\n", encoding="utf-8", newline="\n")
 
+    def _indented(self, by: float) -> "Picture":
+        return _arranged((self,), [complex(by)])
+
     def _markup(self, backdrop: str = "") -> str:
         size = {"width": round(self.width), "height": round(self.height)}
         return svg.tag(

@@ -77,6 +77,11 @@ def line(points: Sequence[complex], stroke: str = INK, **style: object) -> str:
     return tag("polyline", points=" ".join(map(xy, points)), fill="none", stroke=stroke, **style)
 
 
+def handle(points: Sequence[complex], *children: str) -> str:
+    """Something to drag: the viewer picks the state nearest to the pointer. A wide unseen line is easy to catch."""
+    return tag("g", line(points, "transparent", stroke_width=22), *children, data_handle="yes")
+
+
 def shifted(by: complex, *children: str) -> str:
     return tag("g", *children, transform=f"translate({xy(by)})")
 

@@ -1,7 +1,8 @@
-"""Events as ticks along a time axis."""
+"""What happens along a time axis: events as ticks, and paths as staircases."""
 
 from collections.abc import Sequence
 
+from mqsn.chains.paths import Path
 from mqsn.figures import svg
 from mqsn.figures.palette import FAINT, INK, MUTED
 from mqsn.figures.picture import Picture
@@ -31,3 +32,29 @@ def ticks(rows: Sequence[tuple[str, str, str, Array]], duration: float) -> Pictu
     parts.append(svg.text(axis + LENGTH / 2 + 20j, "time", 12))
     spoken = " ".join(f"{name}: {remark}." for name, remark, _, _ in rows)
     return Picture("".join(parts), LEFT + LENGTH + 16, axis.imag + 32, f"Events over time. {spoken}")
+
+
+def steps(path: Path, title: str, top: int, hue: str = INK, width: float = 380, height: float = 130) -> Picture:
+    """A path of counts from 0 to `top`, as a staircase."""
+    origin, across, up = complex(46, height - 22), width - 60, height - 52
+    levels = [origin.imag - up * min(n, top) / top for n in path.states]
+    turns = "".join(
+        f"H{origin.real + across * t / path.duration:.1f}V{y:.1f}" for t, y in zip(path.times, levels, strict=True)
+    )
+    parts = [
+        svg.text(8 + 12j, title, 13, INK, "start", bold=True),
+        svg.line([origin - 1j * up - 4, origin + 4j - 4, origin + 4j + across], MUTED),
+        svg.tag(
+            "path",
+            d=f"M{origin.real},{levels[0]:.1f}{turns}H{origin.real + across}",
+            fill="none",
+            stroke=hue,
+            stroke_width=1.5,
+        ),
+        *(svg.text(origin - 9 - 1j * up * n / top, n, 12, MUTED, "end") for n in (0, top)),
+        svg.text(origin - 24 - 0.5j * up, "n", 12),
+        svg.text(origin + 15j, 0, 12, MUTED),
+        svg.text(origin + 15j + across / 2, "time", 12),
+        svg.text(origin + 15j + across, show(path.duration), 12, MUTED),
+    ]
+    return Picture("".join(parts), width, height, f"{title}: a path of the count over time.")

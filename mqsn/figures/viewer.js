@@ -64,6 +64,16 @@ function render({ model, el }) {
 
   stage.dataset.lmSuppressShortcuts = "true"; // or JupyterLab takes the arrow keys for its cells
   stage.addEventListener("click", (event) => pick(event.target.closest("[data-state]")));
+  // The stage holds the pointer during a drag, since each redraw replaces the handle.
+  stage.addEventListener("pointerdown", (event) => {
+    if (event.target.closest("[data-handle]")) stage.setPointerCapture(event.pointerId);
+  });
+  stage.addEventListener("pointermove", (event) => {
+    if (!stage.hasPointerCapture(event.pointerId)) return;
+    const away = (state) => Math.hypot(centre(state)[0] - event.clientX, centre(state)[1] - event.clientY);
+    const [nearest] = states().sort((a, b) => away(a) - away(b));
+    if (nearest && !nearest.dataset.focus) pick(nearest);
+  });
   stage.addEventListener("keydown", (event) => {
     const state = event.target.closest("[data-state]"), direction = DIRECTIONS[event.key];
     if (!state || !(direction || event.key === "Enter" || event.key === " ")) return;

@@ -1,9 +1,12 @@
 """The course's labs, and the harness for making one's own."""
 
+from mqsn.labs.burke import departures, films, tandem_memory
 from mqsn.labs.controls import Choice, Focus, Routing, Slider
 from mqsn.labs.lab import Lab
 from mqsn.labs.open_networks import clinic, feedback, single_queue, traffic
 from mqsn.labs.partial_balance import ladder, triangles
+from mqsn.labs.preliminaries import explosion, relaxation, time_averages
+from mqsn.labs.reversibility import birth_death, circulation, loss_network, shared_buffer
 
 __all__ = [
     "Choice",
@@ -11,10 +14,20 @@ __all__ = [
     "Lab",
     "Routing",
     "Slider",
+    "birth_death",
+    "circulation",
     "clinic",
+    "departures",
+    "explosion",
     "feedback",
+    "films",
     "ladder",
+    "loss_network",
+    "relaxation",
+    "shared_buffer",
     "single_queue",
+    "tandem_memory",
+    "time_averages",
     "traffic",
     "triangles",
 ]

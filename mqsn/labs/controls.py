@@ -4,6 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass
+from numbers import Real
 from typing import Any, TypeAlias
 
 import ipywidgets as widgets
@@ -11,6 +12,7 @@ import ipywidgets as widgets
 from mqsn import inputs
 from mqsn.errors import ModelError
 from mqsn.inputs import ROUNDING, Numbers, State
+from mqsn.tables import show
 
 Setter: TypeAlias = Callable[[Any], None]
 
@@ -87,10 +89,10 @@ class Slider(Control):
 
 @dataclass(frozen=True)
 class Choice(Control):
-    """One of a few words, by default the first."""
+    """One of a few words, or of a few numbers on a slider; by default the first."""
 
     label: str
-    options: Sequence[str]
+    options: Sequence[Any]
     value: Any = None
     _: KW_ONLY
     group: str = ""
@@ -107,6 +109,9 @@ class Choice(Control):
 
     def _build(self, changed: Setter) -> tuple[list[Any], Setter]:
         settings = {"options": self.options, "value": self.value, "description": self.label}
+        if all(isinstance(option, Real) for option in self.options):
+            labelled = [(show(option), option) for option in self.options]
+            return _bound(widgets.SelectionSlider(**settings | {"options": labelled}), changed)
         if sum(len(str(option)) + 3 for option in self.options) > 32:
             return _bound(widgets.Dropdown(**settings), changed)
         return _bound(widgets.ToggleButtons(**settings, style={"button_width": "auto"}), changed)
@@ -155,12 +160,12 @@ class Routing(Control):
             slider = Slider(f"From {i} to {j}, p{subscript(i, j)}", matrix[i - 1][j - 1], 0.0, 1.0, self.step)
             (sliders[i - 1, j - 1],), _ = slider._build(mover(i - 1, j - 1))
 
-        def show(value: Any) -> None:
+        def display(value: Any) -> None:
             matrix[:] = map(list, value)
             for (i, j), widget in sliders.items():
                 widget.value = matrix[i][j]
 
-        return list(sliders.values()), show
+        return list(sliders.values()), display
 
     @staticmethod
     def _giving_way(row: Sequence[float], j: int, p: float) -> list[float]:

@@ -126,6 +126,12 @@ class Lab:
         return f"<Lab with the controls {', '.join(self._controls)}>"
 
 
+def overload(network: Any) -> str:
+    """Which queues are unstable, in words for someone who has sliders and no code."""
+    stations = enumerate(network._stations, start=1)
+    return " ".join(f"Queue {j} {station.overload}" for j, station in stations if not station.keeps_up)
+
+
 def _as_picture(drawn: Any) -> Picture:
     if isinstance(drawn, Figure | Axes):
         import matplotlib.pyplot as pyplot

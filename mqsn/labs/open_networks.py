@@ -11,7 +11,7 @@ from mqsn.figures.palette import BAD, BLUE, INK, MUTED, colour
 from mqsn.figures.picture import Picture, above, beside, heading
 from mqsn.figures.timeline import ticks
 from mqsn.labs.controls import Routing, Slider, subscript
-from mqsn.labs.lab import Lab
+from mqsn.labs.lab import Lab, overload
 from mqsn.networks.open import OpenNetwork
 from mqsn.queues.queue import Queue
 from mqsn.queues.station import Station
@@ -161,5 +161,5 @@ def _draw_clinic(tested: float, returning: float, doctors: int, technicians: int
         present = " with the doctor and ".join(f"{number:.1f}" for number in now.mean_number)
         sentence = f"A patient stays {stay:.0f} minutes on average. The mean numbers are {present} in the test room."
     else:
-        sentence = now._table().note
+        sentence = overload(now)
     return beside(network_diagram(now), plots.picture(ax)), sentence

@@ -7,7 +7,6 @@ from typing import Any
 from mqsn.chains.chain import MarkovChain
 from mqsn.checks import balance as checks
 from mqsn.checks.verdict import Verdict
-from mqsn.errors import UnstableError
 from mqsn.figures import svg
 from mqsn.figures.diagram import diagram, in_focus
 from mqsn.figures.network import network_diagram
@@ -15,7 +14,7 @@ from mqsn.figures.palette import BAD, FAINT, GREEN, INK, MUTED
 from mqsn.figures.picture import Picture, above, beside, caption, heading
 from mqsn.inputs import State
 from mqsn.labs.controls import Choice, Focus, Routing, Slider
-from mqsn.labs.lab import Lab
+from mqsn.labs.lab import Lab, overload
 from mqsn.networks.open import OpenNetwork
 from mqsn.networks.routing import moved
 from mqsn.tables import show
@@ -56,12 +55,7 @@ def _draw_triangles(
 ) -> tuple[Picture, str]:
     network = OpenNetwork(arrival_rates=[arrival_1, arrival_2], service_rates=[service_1, service_2], routing=routing)
     rho_1, rho_2 = (network.load * [detune_1, detune_2]).tolist()
-    try:
-        scale, overload = math.prod(1 - network.load), ""
-        network._require_stable()
-    except UnstableError as error:
-        scale, overload = 1, str(error)
-
+    scale = math.prod(1 - network.load) if network.is_stable else 1
     chain = network.chain(limit=6)
     if not rho_2:
         state = (state[0], 0)
@@ -87,8 +81,8 @@ def _draw_triangles(
         sentence = "With this routing even each pair of opposite arrows balances: the network is reversible."
     else:
         sentence = "The guess is right, yet opposite arrows carry different flows: probability circulates."
-    if overload:
-        sentence = f"{overload} Flows can still balance, but the weights add up to infinity: there is no equilibrium."
+    if not network.is_stable:
+        sentence = f"{overload(network)} There is no equilibrium, whether the flows balance or not. {sentence}"
     return picture, sentence + " Nobody visits queue 2." * (not rho_2)
 
 
@@ -96,7 +90,7 @@ def ladder() -> Lab:
     """One small network, and a slider that breaks each of the top three rungs."""
     return Lab(
         _draw_ladder,
-        arrival=Slider("Arrival rate a", 1.0, 0.2, 2.0, 0.1),
+        arrival=Slider("Arrival factor f", 1.0, 0.2, 2.0, 0.1),
         circulation=Slider("Circulation c", 0.0, 0.0, 1.0, 0.1),
         help=Slider("Help from server 2, h", 0.0, 0.0, 1.0, 0.1),
     )

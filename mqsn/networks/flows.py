@@ -45,28 +45,34 @@ def stream(links: Array, stations: Sequence[Station], chosen: set[tuple[int, int
                 speed = traffic[i]
             yield moved(n, place.get(i, 0), place.get(j, 0)), speed * link, (i, j) in chosen
 
+    beyond = _beyond([stations[j - 1] for j in loop])
     if limit is None:
-        limit = _deep_enough([stations[j - 1] for j in loop])
+        if beyond[-1] > BEYOND_THE_CUT:
+            raise TooLargeError(
+                f"This stream lies on a loop of {plural(len(loop), 'queue')}, whose chain is too large to solve in "
+                f"full. You can pass limit={len(beyond) - 1} or less, but even that cuts off a "
+                f"probability of {beyond[-1]:.2g}."
+            )
+        limit = int(np.argmax(beyond <= BEYOND_THE_CUT))
     chain = chain_up_to(rule, (0,) * len(loop), limit, None, len(loop))
     note = f"From a chain cut at {plural(limit, 'customer')}."
+    if (lost := beyond[min(limit, len(beyond) - 1)]) > BEYOND_THE_CUT:
+        note += f" That cuts off a probability of up to {lost:.2g}, so these figures are rough."
     return Stream(chain._moves, np.array(chain._moves.event, dtype=bool), chain._pi, note)
 
 
-def _deep_enough(stations: Sequence[Station]) -> int:
-    """The total population that these queues exceed with negligible probability."""
-    most, size = MOST_STATES.get(len(stations), MOST_STATES_OTHERWISE), 1
-    deepest = 0
+def _beyond(stations: Sequence[Station]) -> Array:
+    """P(more than n customers at these queues), for each n at which their chain can be solved."""
+    most, size, levels = MOST_STATES.get(len(stations), MOST_STATES_OTHERWISE), 1, 0
     while size <= most:
-        deepest += 1
-        size = size * (deepest + len(stations)) // deepest
-    total: Array = np.ones(1)
+        levels += 1
+        size = size * (levels + len(stations)) // levels
+    beyond = np.zeros(levels)
     for station in stations:
         law = Station(float(station.arrival_rate), float(station.service_rate), station.servers).law()
-        total = np.convolve(total, [float(law[n]) for n in range(deepest)])[:deepest]
-    beyond = np.cumsum(total[::-1])[::-1]  # summed from the far end, where subtraction from 1 is blind
-    if total.sum() < 0.5 or beyond[-1] > BEYOND_THE_CUT / 10 * (1 - max(s.load for s in stations)):
-        raise TooLargeError(
-            f"This stream lies on a loop of {plural(len(stations), 'queue')}, whose chain is too large to "
-            f"solve to full accuracy. Pass limit={deepest // 2} or so for an approximation."
-        )
-    return int(np.argmax(beyond < BEYOND_THE_CUT))
+        p, r = law._probabilities, float(law._tail or 0)
+        p = np.append(p, p[-1] * r ** np.arange(1, levels + 1))
+        # Tails are summed from the far end, where subtraction from 1 would be blind.
+        own = np.cumsum(p[:0:-1])[::-1][:levels] + p[-1] * r / (1 - r)
+        beyond = own + np.convolve(p[:levels], beyond)[:levels] if beyond.any() else own
+    return beyond

@@ -60,6 +60,7 @@ class OpenNetwork(MeasuredModel):
         servers: Numbers = 1,
         population_limit: int | None = None,
     ) -> None:
+        inputs.same_order(arrival_rates, service_rates, routing, servers)
         service = inputs.vector(service_rates, "service_rates", inputs.positive)
         size = len(service)
         arrival = inputs.vector(arrival_rates, "arrival_rates", inputs.non_negative, size)
@@ -106,6 +107,7 @@ class OpenNetwork(MeasuredModel):
             for name, end in [("source", source), ("target", target)]
         )
         chosen = {(i, j) for i, j, _ in routes(self._links) if source in (i, None) and target in (j, None)}
+        limit = None if limit is None else inputs.whole(limit, "limit", least=1)
         self._require_stable()
         if self.population_limit is None:
             return flows.stream(self._links, self._stations, chosen, limit)
@@ -175,7 +177,9 @@ class OpenNetwork(MeasuredModel):
     def _require_stable(self) -> None:
         if not self.is_stable:
             overloaded = [(j, station) for j, station in enumerate(self._stations) if not station.keeps_up]
-            raise UnstableError(" ".join(f"Queue {j + 1} {s.overload(f'service_rates[{j}]')}" for j, s in overloaded))
+            raise UnstableError(
+                " ".join(f"Queue {j + 1} {s.overload} {s.remedy(f'service_rates[{j}]')}" for j, s in overloaded)
+            )
 
     @cached_property
     def _law(self) -> ProductForm:

@@ -44,6 +44,7 @@ class LossNetwork(Model):
         def circuits(value: Any, name: str) -> int:
             return inputs.whole(value, name, most=MOST_CIRCUITS)
 
+        inputs.same_order(arrival_rates, service_rates, usage, capacities)
         arrival = inputs.vector(arrival_rates, "arrival_rates", inputs.non_negative)
         service = inputs.vector(service_rates, "service_rates", inputs.positive, len(arrival))
         room = inputs.vector(capacities, "capacities", circuits)

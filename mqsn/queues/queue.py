@@ -89,7 +89,7 @@ class Queue(MeasuredModel):
 
     def _require_stable(self) -> None:
         if not self.is_stable:
-            raise UnstableError(f"The queue {self._station.overload('service_rate')}")
+            raise UnstableError(f"The queue {self._station.overload} {self._station.remedy('service_rate')}")
 
     @cached_property
     def _law(self) -> CountLaw:

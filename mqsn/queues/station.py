@@ -13,7 +13,7 @@ import numpy as np
 
 from mqsn import inputs
 from mqsn.chains.laws import CountLaw, running_products
-from mqsn.errors import TooLargeError
+from mqsn.errors import ModelError, TooLargeError
 from mqsn.inputs import ROUNDING, Array, Number
 from mqsn.tables import show
 
@@ -52,17 +52,25 @@ class Station:
     def keeps_up(self) -> bool:
         return self.load < (1 - ROUNDING if isinstance(self.load, float) else 1)
 
-    def overload(self, argument: str) -> str:
-        """Why it is unstable, and how far the argument that holds its service rate must rise."""
+    @property
+    def overload(self) -> str:
         arriving, most = show(self.arrival_rate), show(self.service_rate * self.servers)
-        return (
-            f"is unstable: customers arrive at rate {arriving} and it can serve {most}. "
-            f"Raise {argument} above {show(self.arrival_rate / self.servers)}."
-        )
+        return f"is unstable: customers arrive at rate {arriving} and it can serve {most}."
+
+    def remedy(self, argument: str) -> str:
+        return f"Raise {argument} above {show(self.arrival_rate / self.servers)}."
+
+    @property
+    def offered(self) -> Number:
+        """The mean number of servers that the arrivals would keep busy."""
+        offered = self.arrival_rate / self.service_rate
+        if isinstance(offered, float) and offered > 1e290:
+            raise ModelError(f"Rates of {self.arrival_rate:g} and {self.service_rate:g} are too far apart for floats.")
+        return offered
 
     def ratios(self, levels: int) -> Array:
         """pi(n) / pi(n - 1) for n = 1, ..., levels."""
-        offered = self.arrival_rate / self.service_rate
+        offered = self.offered
         exact = not isinstance(offered, float)
         if levels > (most := MOST_EXACT_LEVELS if exact else MOST_LEVELS):
             raise TooLargeError(
@@ -76,9 +84,9 @@ class Station:
         """The number present, if arrivals are Poisson. Without a capacity the station must keep up."""
         if capacity is not None:
             return CountLaw(running_products(self.ratios(capacity)))
-        offered = float(self.arrival_rate / self.service_rate)
+        offered = float(self.offered)
         underflow = int(offered + 40 * math.sqrt(offered)) + 200  # a Poisson probability here is below 1e-324
-        if self.servers <= underflow:
+        if self.servers <= underflow or (self.servers < math.inf and not isinstance(self.offered, float)):
             return CountLaw(running_products(self.ratios(self.servers)), tail=self.load)
         return CountLaw(running_products(Station(offered, 1.0, self.servers).ratios(underflow)), tail=0.0)
 

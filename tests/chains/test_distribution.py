@@ -21,7 +21,7 @@ def test_summaries_are_exact_with_fractions():
 def test_counts_that_never_occur_have_probability_zero_but_a_typo_is_an_error():
     assert PAIRS[5, 5] == 0
     assert (5, 5) not in PAIRS
-    assert GEOMETRIC[-1] == 0
+    assert (GEOMETRIC[-1], GEOMETRIC[1.0]) == (0, 0.25)
     for wrong in 1, (1, 0, 0), "up":
         with pytest.raises(ModelError, match="is not a state"):
             PAIRS[wrong]
@@ -60,6 +60,8 @@ def test_distance_is_total_variation():
     coin = Distribution({0: 1, 1: 1})
     assert coin.distance(GEOMETRIC) == GEOMETRIC.distance(coin) == 0.25
     assert coin.distance({"other": 1}) == 1
+    with pytest.raises(ModelError, match="marginal"):
+        coin.distance({(0,): 1})
 
 
 @pytest.mark.parametrize("weights", [{}, {"a": 0}, {"a": -1}, {"a": math.nan}, [0.5, 0.5]])

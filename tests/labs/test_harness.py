@@ -120,3 +120,11 @@ def test_each_slider_of_the_ladder_breaks_its_rung(slider, strongest):
     lab = labs.ladder()
     lab.set(**{slider: 0.5})
     assert f"holds is {strongest} balance" in lab.sentence
+
+
+def test_only_circulation_lights_a_failing_cycle():
+    lab = labs.circulation()
+    lab.set(hill=2)
+    assert "criterion holds" in lab.picture.description
+    lab.set(wind=-0.1)
+    assert "0 → 5 → 4 → 3 → 2 → 1 → 0" in lab.sentence

@@ -182,3 +182,21 @@ def test_a_huge_chain_is_refused_while_the_measures_still_work():
         network.chain()
     assert network.mean_number == close([1] * 30)
     assert "Distribution on" in repr(network.equilibrium())
+
+
+def test_labels_in_two_orders_are_refused():
+    class Frame(list):
+        axes = (["doctor", "test room"], ["test room", "doctor"])
+
+    with pytest.raises(ModelError, match="two orders"):
+        clinic(routing=Frame([[0.2, 0], [0, 0.5]]))
+
+
+def test_a_huge_population_limit_is_refused_at_once():
+    with pytest.raises(mqsn.TooLargeError, match="too many"):
+        clinic(arrival_rates=[9.0, 0], population_limit=10**6).equilibrium()
+
+
+def test_a_mistyped_argument_is_named():
+    with pytest.raises(ModelError, match=r"no argument arrival_rate\. It has arrival_rates"):
+        clinic(arrival_rate=1)

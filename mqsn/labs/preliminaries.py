@@ -1,0 +1,102 @@
+"""Labs on how a chain behaves in time."""
+
+import numpy as np
+from scipy import special
+
+from mqsn.chains.chain import MarkovChain
+from mqsn.figures import plots
+from mqsn.figures.diagram import diagram
+from mqsn.figures.palette import BLUE, INK, MUTED, colour
+from mqsn.figures.picture import Picture, above
+from mqsn.figures.timeline import steps
+from mqsn.labs.controls import Choice, Slider
+from mqsn.labs.lab import Lab
+from mqsn.queues.queue import Queue
+
+DOCKS = 6
+DASHES = ["-", "--", ":"]
+
+
+def _bike_station(returns: float) -> MarkovChain:
+    return Queue(arrival_rate=returns, service_rate=6, capacity=DOCKS).chain()
+
+
+def relaxation() -> Lab:
+    """Probability spreads from one state of the bike station until it reaches equilibrium."""
+    return Lab(
+        _draw_relaxation,
+        minutes=Slider("Time t, in minutes", 6, 0, 180, 2),
+        start=Slider("Bikes at the start", 3, 0, DOCKS),
+        returns=Slider("Returns per hour, λ", 6.0, 2.0, 10.0, 0.5),
+    )
+
+
+def _draw_relaxation(minutes: int, start: int, returns: float) -> tuple[Picture, str]:
+    chain = _bike_station(returns)
+    now, pi = chain.transient(minutes / 60, start), chain.equilibrium()
+    ax = plots.axes(f"After {minutes} minutes", "bikes at the station", "probability", width=690, height=250)
+    plots.bars(ax, chain.states, list(now.values()), BLUE, width=0.5, label="p(t)")
+    ax.plot(chain.states, chain._pi, "_", markersize=60, markeredgewidth=2, color=INK)
+    ax.plot([], [], color=INK, linewidth=2, label="equilibrium π")
+    ax.set(xlim=(-0.5, DOCKS + 0.5), ylim=(0, 1.2 * max(0.4, *now.values(), *pi.values())), xticks=chain.states)
+    plots.legend(ax, (0.6, 1.0), columns=2)
+    sentence = (
+        f"The station is empty or full with probability {now[0] + now[DOCKS]:.1%}, on the way to "
+        f"{pi[0] + pi[DOCKS]:.1%}. The distance from equilibrium is {now.distance(pi):.3f}."
+    )
+    return above(diagram(chain, now)._indented(36), plots.picture(ax)), sentence
+
+
+def explosion() -> Lab:
+    """A pure birth process with rates (n + 1) to a power."""
+    return Lab(_draw_explosion, power=Slider("Power α", 0.8, 0.0, 2.5, 0.1), seed=Slider("Random seed", 1, 1, 20))
+
+
+def _draw_explosion(power: float, seed: int) -> tuple[Picture, str]:
+    decades, horizon = 5, 12
+    means = np.arange(1.0, 10**decades + 1) ** -power
+    shown = np.unique(np.geomspace(1, len(means), 120).astype(int))
+    ax = plots.axes(f"Five runs with birth rates (n + 1)^{power:g}", "time t", "jumps so far", 720, 320, left=84)
+    times = np.cumsum(means * np.random.default_rng(seed).exponential(size=(5, len(means))), axis=1)[:, shown - 1]
+    for k, own in enumerate(times):
+        ax.plot(own, np.log10(shown), color=colour(k), drawstyle="steps-post")
+    if power > 1:
+        ax.plot(times[:, -1], [decades] * 5, "^", color=INK)
+    ax.set(xlim=(0, horizon), ylim=(0, decades + 0.15))
+    ax.set_yticks(range(decades + 1), [f"{10**k:,}" for k in range(decades + 1)])
+    sentence = f"The first {len(means):,} jumps take a mean time of {means.sum():,.2f}"
+    if power <= 1:
+        return plots.picture(ax), f"{sentence}, and the sum grows without bound: no explosion."
+    return (
+        plots.picture(ax),
+        f"{sentence}, and all the others together only {special.zeta(power, len(means) + 1):.2g} more: it explodes.",
+    )
+
+
+def time_averages() -> Lab:
+    """Three runs of the bike station, and the share of their time that it is empty or full."""
+    return Lab(
+        _draw_time_averages,
+        hours=Choice("Hours watched", [2, 5, 10, 30, 100, 300, 1000], 10),
+        returns=Slider("Returns per hour, λ", 6.0, 2.0, 10.0, 0.5),
+        seed=Slider("Random seed", 1, 1, 20),
+    )
+
+
+def _draw_time_averages(hours: int, returns: float, seed: int) -> tuple[Picture, str]:
+    chain = _bike_station(returns)
+    exact, grid = chain.equilibrium().expect(lambda n: n in (0, DOCKS)), np.linspace(0, hours, 201)[1:]
+    ax = plots.axes("Share of the time so far that it was empty or full", "hours", "share", width=720, height=250)
+    ends = []
+    for k, dashes in enumerate(DASHES):
+        path = chain.simulate(hours, start=3, seed=3 * seed + k)
+        times = np.append(path.times, hours)
+        spent = np.append(0, np.cumsum(np.diff(times) * np.isin(path.states, [0, DOCKS])))
+        ax.plot(grid, np.interp(grid, times, spent) / grid, dashes, color=colour(k + 1), label=f"run {k + 1}")
+        ends.append(f"{spent[-1] / hours:.1%}")
+    ax.axhline(exact, color=MUTED, linewidth=1, label="π(0) + π(6)")
+    ax.set(xlim=(0, hours), ylim=(0, 1))
+    plots.legend(ax, columns=4)
+    first = steps(chain.simulate(min(hours, 10), 3, seed=3 * seed), "Bikes at the start of run 1", DOCKS, BLUE, 700)
+    sentence = f"After {hours:,} hours the three runs give {', '.join(ends)}. The equilibrium says {exact:.1%}."
+    return above(first._indented(18), plots.picture(ax)), sentence
