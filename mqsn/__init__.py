@@ -7,14 +7,19 @@ from mqsn.chains.chain import MarkovChain
 from mqsn.chains.discrete import DiscreteChain
 from mqsn.chains.distribution import Distribution
 from mqsn.checks.balance import (
+    check_backward_partial_balance,
     check_detailed_balance,
     check_global_balance,
     check_partial_balance,
     check_transition_balance,
+    check_truncation,
 )
 from mqsn.checks.kolmogorov import check_kolmogorov
+from mqsn.checks.service import check_balanced_service
 from mqsn.checks.verdict import Verdict
 from mqsn.errors import ModelError, ReducibleError, TooLargeError, UnstableError
+from mqsn.networks.closed import ClosedNetwork
+from mqsn.networks.kelly_whittle import KellyWhittleNetwork
 from mqsn.networks.open import OpenNetwork
 from mqsn.queues.birth_death import BirthDeath
 from mqsn.queues.erlang import erlang_b, erlang_c
@@ -30,8 +35,10 @@ __version__ = "0.1.0"
 
 __all__ = [
     "BirthDeath",
+    "ClosedNetwork",
     "DiscreteChain",
     "Distribution",
+    "KellyWhittleNetwork",
     "LossNetwork",
     "MarkovChain",
     "ModelError",
@@ -41,11 +48,14 @@ __all__ = [
     "TooLargeError",
     "UnstableError",
     "Verdict",
+    "check_backward_partial_balance",
+    "check_balanced_service",
     "check_detailed_balance",
     "check_global_balance",
     "check_kolmogorov",
     "check_partial_balance",
     "check_transition_balance",
+    "check_truncation",
     "diagram",
     "erlang_b",
     "erlang_c",

@@ -71,6 +71,10 @@ def optional_limit(value: Any, name: str) -> int | None:
 
 def server_count(value: Any, name: str) -> Any:
     """A whole number from 1 up, or math.inf."""
+    if callable(value):
+        raise ModelError(
+            f"{name} is a function. Only a ClosedNetwork takes that; use BirthDeath or KellyWhittleNetwork."
+        )
     if value is None:
         raise ModelError(f"{name} is None. Give a whole number, or math.inf for a server per customer.")
     return math.inf if number(value, name) == math.inf else whole(value, name, least=1)
@@ -95,6 +99,15 @@ def matrix(values: Numbers, name: str, check: Check, rows: int, columns: int, sh
     if len(entries) != rows:
         raise ModelError(f"{name} must be {rows} by {columns} ({shape}), but its number of rows is {len(entries)}.")
     return [vector(row, f"{name}[{i}]", check, columns) for i, row in enumerate(entries)]
+
+
+def vector_or_rows(values: Numbers, name: str, check: Check, shape: tuple[int, ...] | None = None) -> list[Any]:
+    """One value per queue, or with several classes a row of them per class."""
+    entries = _entries(values, name)
+    shape = shape or ((len(entries), len(_entries(entries[0], name))) if np.ndim(entries[0]) else (len(entries),))
+    if len(shape) == 1:
+        return vector(entries, name, check, shape[0])
+    return matrix(entries, name, check, shape[0], shape[1], "a row per class, a column per queue")
 
 
 def square_matrix(values: Numbers, name: str, check: Check, size: int | None = None) -> list[list[Any]]:
@@ -136,6 +149,11 @@ def array(values: Any, exact: bool) -> Array:
     except OverflowError:
         raise ModelError("A number is too large for a float. Rescale it, or use Fraction.") from None
     return frozen(np.frompyfunc(Fraction, 1, 1)(result) if exact else result)
+
+
+def exactly(value: Number) -> Number:
+    """An int as a Fraction, so that dividing by it stays exact."""
+    return value if isinstance(value, float) else Fraction(value)
 
 
 def frozen(values: Array) -> Array:

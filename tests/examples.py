@@ -66,3 +66,17 @@ def open_networks(draw, limits=None):
     return (
         network if network.is_stable else network.replace(arrival_rates=network.arrival_rates / max(network.load) / 2)
     )
+
+
+@st.composite
+def closed_networks(draw, least=0, kinds=(1, 2, math.inf, lambda k: Fraction(2 * k, k + 1), lambda k: Fraction(1, k))):
+    size = draw(st.integers(1, 4))
+    rows = [draw(st.lists(st.integers(0, 3), min_size=size, max_size=size)) for _ in range(size)]
+    for i, row in enumerate(rows):
+        row[min(i + 1, size - 1) if i < size - 1 else draw(st.integers(0, size - 1))] += 1
+    return mqsn.ClosedNetwork(
+        population=draw(st.integers(least, 4)),
+        service_rates=[draw(rates) for _ in range(size)],
+        routing=[[Fraction(w, sum(row)) for w in row] for row in rows],
+        servers=[draw(st.sampled_from(kinds)) for _ in range(size)],
+    )

@@ -125,6 +125,16 @@ class Chain(Tabular):
                 f"{state!r} is not a state of this chain, whose states are {show_some(self.states)}."
             ) from None
 
+    def _kept(self, keep: Any) -> Array:
+        """A set of states, given by a function or a list, as a mask."""
+        if not callable(keep) and (isinstance(keep, str) or not isinstance(keep, Iterable)):
+            raise ModelError(f"keep must be a function of the state or a list of states, but it is {keep!r}.")
+        kept = np.zeros(len(self.states), dtype=bool)
+        kept[[self._number(state) for state in (filter(keep, self.states) if callable(keep) else keep)]] = True
+        if not kept.any():
+            raise ModelError("keep contains no state of this chain. Let it accept at least one.")
+        return kept
+
     def _initial(self, start: State) -> Array:
         """A state or a distribution, as a vector of probabilities."""
         if not isinstance(start, Mapping):

@@ -146,12 +146,7 @@ class MarkovChain(Chain):
         (0, 1)
         """
         factor, moves = inputs.non_negative(factor, "factor"), self._moves
-        if not callable(keep) and (isinstance(keep, str) or not isinstance(keep, Iterable)):
-            raise ModelError(f"keep must be a function of the state or a list of states, but it is {keep!r}.")
-        kept = np.zeros(moves.size, dtype=bool)
-        kept[[self._number(state) for state in (filter(keep, self.states) if callable(keep) else keep)]] = True
-        if not kept.any():
-            raise ModelError("keep contains no state of this chain. Let it accept at least one.")
+        kept = self._kept(keep)
         if factor:
             moves = moves.rounded() if isinstance(factor, float) else moves
             rates = np.where(kept[moves.source] & ~kept[moves.target], moves.rate * factor, moves.rate)

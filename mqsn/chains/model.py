@@ -15,7 +15,7 @@ from mqsn.chains.distribution import Distribution
 from mqsn.chains.moves import MOST_STATES, Rule
 from mqsn.errors import ModelError, TooLargeError
 from mqsn.inputs import State
-from mqsn.tables import Tabular
+from mqsn.tables import Tabular, show
 
 
 class Model(Tabular):
@@ -39,10 +39,15 @@ def chain_up_to(rule: Rule, empty: State, limit: int | None, room: int | None, q
     if limit is None and room is None:
         raise ModelError("This model has infinitely many states. Say where to cut it: chain(limit=20).")
     most = min(bound for bound in (limit, room) if bound is not None)
-    if (size := math.comb(most + queues, queues)) > MOST_STATES:
-        raise TooLargeError(
-            f"With up to {most:,} customers the chain has {size:,} states, and {MOST_STATES:,} is the most "
-            "that is built. Choose a lower limit; equilibrium() and the measures need no chain."
-        )
+    require_buildable(most, queues)
     population = sum if isinstance(empty, tuple) else int
     return MarkovChain.from_rule(rule, empty, keep=lambda state: population(state) <= most)
+
+
+def require_buildable(customers: int, queues: int) -> None:
+    """Refuse at once if up to so many customers at so many queues make too many states."""
+    if (size := math.comb(customers + queues, queues)) > MOST_STATES:
+        raise TooLargeError(
+            f"With {customers:,} customers the chain has {show(size)} states, and {MOST_STATES:,} is the most "
+            "that is built. Use fewer; a product form and its measures need no chain."
+        )

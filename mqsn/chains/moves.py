@@ -95,13 +95,13 @@ class Moves:
     def marking(self, events: Events) -> Array:
         """Which moves mark one of the events."""
         known = [event for event in dict.fromkeys(self.event) if event is not None]
-        if not known:
+        if not known and len(self.rate):
             raise ModelError("This chain marks no events. Let its rule give (state, rate, event) triples.")
         if not callable(events) and events not in known:
             some = ", ".join(map(repr, known[:8]))
             raise ModelError(f"No move is marked {events!r}. The chain's events include {some}.")
         chosen = set(filter(events, known)) if callable(events) else {events}
-        return np.array([event in chosen for event in self.event])
+        return np.array([event in chosen for event in self.event], dtype=bool)
 
 
 def total(terms: Array) -> Number:

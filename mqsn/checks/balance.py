@@ -10,7 +10,7 @@ and ask that the flow out to each group equals the flow back from it:
 Transition balance is detailed balance with equal weights. Each of the four implies the next.
 """
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterable
 from fractions import Fraction
 from functools import cached_property
 
@@ -72,6 +72,36 @@ def check_partial_balance(
     return BalanceVerdict("Partial balance", chain, pi, lambda chain: groupings.by_function(chain, groups))
 
 
+def check_backward_partial_balance(chain: Chain, pi: Measure = None) -> "BalanceVerdict":
+    """In each state, does the flow out by a customer entering queue j equal that in by one leaving it?
+
+    This is partial balance for the empty places, which move against the customers.
+
+    >>> import mqsn
+    >>> cycle = mqsn.ClosedNetwork(population=5, service_rates=[1, 2, 3], routing=[[0, 1, 0], [0, 0, 1], [1, 0, 0]],
+    ...                            capacities=2, blocking="hold")
+    >>> bool(check_backward_partial_balance(cycle.chain()))
+    True
+    """
+    return BalanceVerdict("Backward partial balance", chain, pi, groupings.by_destination)
+
+
+def check_truncation(
+    chain: Chain, keep: Callable[[State], bool] | Iterable[State], pi: Measure = None
+) -> "BalanceVerdict":
+    """Does each kept state get back from the other states what it sends to them?
+
+    Exactly then does chain.truncated(keep) leave the kept states in their old proportions.
+
+    >>> from mqsn import MarkovChain
+    >>> bool(check_truncation(MarkovChain.from_rates({(0, 1): 1, (1, 2): 1, (2, 0): 1}), keep=[0, 1]))
+    False
+    """
+    return BalanceVerdict(
+        "Balance across the boundary", chain, pi, lambda chain: groupings.across(chain, chain._kept(keep))
+    )
+
+
 def check_global_balance(chain: Chain, pi: Measure = None) -> "BalanceVerdict":
     """In each state, does the total flow out equal the total flow in?
 
@@ -125,7 +155,9 @@ class BalanceVerdict(Verdict):
         """The equations at one state, whether they balance or not."""
         i, grouping = self._chain._number(state), self._grouping
         leaving, entering = self._transitions_at(i)
-        groups = sorted({*grouping.always, *grouping.leaving[leaving], *grouping.entering[entering]})
+        groups = sorted(
+            {*grouping.always, *grouping.leaving[leaving], *grouping.entering[entering]} - {grouping.unchecked}
+        )
         state = self._chain.states[i]
         cut = ", where the cut has removed some terms" * self._is_cut[i].item()
         return Ledger(f"{self.claim} at state {show(state)}{cut}", [self._equation(i, g) for g in groups])
@@ -165,7 +197,7 @@ class BalanceVerdict(Verdict):
     def _judged(self, equations: Array, size: Array) -> tuple[Array, list[str]]:
         """Which equations count, and what to say about the others."""
         state, group = np.divmod(equations, max(len(self._grouping.labels), 1))
-        judged, notes = ~self._is_cut[state], []
+        judged, notes = ~self._is_cut[state] & (group != self._grouping.unchecked), []
         if self._is_cut.all():
             raise ModelError("Every state lies on the cut, so there is nothing to check. Raise the limit.")
         if self._is_cut.any():

@@ -1,7 +1,7 @@
 """The ways to split each state's neighbours into groups, one balance equation per group."""
 
 from collections.abc import Callable, Hashable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -22,6 +22,7 @@ class Grouping:
     name: Callable[[Hashable], str]
     always: Sequence[int] = ()  # groups that a ledger lists even when they read 0 = 0
     is_pairwise: bool = False
+    unchecked: int | None = None  # a group whose equations are not part of the claim
 
 
 def all_together(chain: Chain) -> Grouping:
@@ -55,6 +56,19 @@ def by_queue(chain: Chain) -> Grouping:
     is_closed = bool((lost == gained).all())
     labels = [*range(queues + 1), "other moves"]
     return Grouping(origin, destination, labels, _queue_name, always=range(is_closed, queues + 1))
+
+
+def by_destination(chain: Chain) -> Grouping:
+    """Group j of state n holds the states n - e_i + e_j."""
+    grouping = by_queue(chain)
+    return replace(grouping, leaving=grouping.entering, entering=grouping.leaving)
+
+
+def across(chain: Chain, kept: Array) -> Grouping:
+    """Group 0 of a kept state holds its neighbours that are not kept."""
+    source, target = kept[chain._jumps.source], kept[chain._jumps.target]
+    leaving, entering = (np.where(crosses, 0, 1) for crosses in (source & ~target, target & ~source))
+    return Grouping(leaving, entering, ["across the boundary", "elsewhere"], str, unchecked=1)
 
 
 def _queue_name(queue: Hashable) -> str:

@@ -25,15 +25,15 @@ def stressed_flows(equations: Sequence[Equation], hues: Sequence[str]) -> dict[P
     return {(flow.source, flow.target): Stress(hue, float(flow.amount / top)) for flow, hue in flows}
 
 
-def triangles(sheet: Sheet, equations: Sequence[Equation]) -> str:
+def triangles(sheet: Sheet, equations: Sequence[Equation], backward: bool) -> str:
     """Queue i's equation at n lives on the states n - e_i + e_j. If queue i is empty there is no triangle."""
     parts = []
     for equation in equations if sheet.layout.place else ():
         n, i = equation.state, equation.group
         queues = range(3) if len(n) == 2 else range(1, 4)
-        if not isinstance(i, int) or i not in queues or (i and n[i - 1] <= 0):
+        if not isinstance(i, int) or i not in queues or (i and n[i - 1] <= 0 and not backward):
             continue
-        corners = [moved(n, i, j) for j in queues]
+        corners = [moved(n, j, i) if backward else moved(n, i, j) for j in queues]
         points = [sheet.point(corner) for corner in corners]
         outline = {} if equation.holds else {"stroke": colour(i), "stroke_dasharray": "2 4", "stroke_width": 1.5}
         parts.append(svg.polygon(points, fill=colour(i), fill_opacity=0.17 if equation.holds else 0.1, **outline))
@@ -51,7 +51,7 @@ def triangles(sheet: Sheet, equations: Sequence[Equation]) -> str:
 def ledger(equations: Sequence[Equation], hues: Sequence[str], title: str) -> Picture:
     """Out against in, as bars and as numbers."""
     top = max((max(each.flow_out, each.flow_in) for each in equations), default=0) or 1
-    parts, spoken = [svg.text(8 + 14j, svg.shorten(title, 46), 14, INK, "start", bold=True)], []
+    parts, spoken = [svg.text(8 + 14j, svg.shorten(title, 48), 14, INK, "start", bold=True)], []
     for k, (equation, hue) in enumerate(zip(equations, hues, strict=True)):
         y, sides = 47 + ROW * k, equation.sides(3)
         name = svg.shorten(equation.name[0].upper() + equation.name[1:], 17)

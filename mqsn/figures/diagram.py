@@ -19,6 +19,7 @@ from mqsn.tables import show
 CHECKS: dict[str, Callable[[Chain, Any], BalanceVerdict]] = {
     "detailed": checks.check_detailed_balance,
     "partial": checks.check_partial_balance,
+    "backward": checks.check_backward_partial_balance,
     "global": checks.check_global_balance,
 }
 MOST_MOVING = 40  # arrows with dots; each dot costs the browser time at every frame
@@ -37,7 +38,7 @@ def diagram(
     """An animated transition diagram. States are shaded by `pi`, by default the equilibrium.
 
     An arrow's width and the traffic of its dots are in proportion to its flow. With a `focus`, the
-    picture shows that state's equations of "detailed", "partial" or "global" `balance`; by default
+    picture shows that state's equations of "detailed", "partial", "backward" or "global" `balance`; by default
     partial if the states are tuples of counts, and else global. window(state) picks a part of a
     large chain.
 
@@ -61,7 +62,12 @@ def diagram(
 
 
 def in_focus(
-    chain: Chain, pi: Measure, focus: State, balance: str, window: Window = None
+    chain: Chain,
+    pi: Measure,
+    focus: State,
+    balance: str,
+    window: Window = None,
+    backdrop: Callable[[Sheet], str] = lambda sheet: "",
 ) -> tuple[Picture, Picture, BalanceVerdict]:
     """The diagram around one state, its ledger, and the verdict on the whole chain."""
     sheet = Sheet(chain, window, step=112, overhang=True)
@@ -69,11 +75,12 @@ def in_focus(
     if focus not in sheet.labels:
         raise ModelError(f"The focus {show(focus)} is outside the window. Widen the window or move the focus.")
     verdict = CHECKS[balance](chain, pi)
-    equations = verdict.at(focus)
-    hues = draw.colours(equations, by_queue=balance == "partial")
+    equations, is_by_queue = verdict.at(focus), balance in ("partial", "backward")
+    hues = draw.colours(equations, by_queue=is_by_queue)
     stressed = draw.stressed_flows(equations, hues)
     states = sheet.picture(
-        draw.triangles(sheet, equations) if balance == "partial" else "",
+        draw.triangles(sheet, equations, balance == "backward") if is_by_queue else "",
+        backdrop(sheet),
         sheet.arrows(stressed),
         "" if sheet.layout.place else sheet.rate_labels(stressed),
         sheet.states(shades(sheet, verdict._weights), [focus], verdict._failing_states()),

@@ -1,5 +1,6 @@
 """A network's queues and routing: queues in a row, links forward above it and links back below."""
 
+import math
 from typing import Any
 
 from mqsn.errors import ModelError, TooLargeError
@@ -29,9 +30,11 @@ def network_diagram(network: Any, *, flows: bool = False) -> Picture:
     size = len(network.servers)
     if size > MOST_QUEUES:
         raise TooLargeError(f"A network diagram shows at most {MOST_QUEUES} queues, and this one has {size}.")
-    links, traffic = routes(network._links), [1, *network.traffic_rates]
-    if flows and network.population_limit is not None:
-        traffic = [1 - network.loss_probability[0], *network.throughput]
+    links, traffic = routes(network._links), [1, *network._traffic]
+    if flows and network._refusing:
+        raise ModelError("With blocking, the flows do not follow the routing. Use stream(source, target).rate.")
+    if flows and network._most is not None:
+        traffic = [1 - network.loss_probability[0] if network._links[0].any() else 0, *network.throughput]
     lanes = _lanes([(i, j) for i, j, _ in links if i and j and j != i + 1])
     top = max((traffic[i] * entry for i, _, entry in links), default=0) or 1
 
@@ -88,8 +91,14 @@ def _route(i: int, j: int, size: int, lane: float) -> tuple[Track, complex]:
 
 
 def _queue(network: Any, j: int) -> str:
-    left, hue, load = _entry(j), colour(j), network.load[j - 1]
-    servers, overloaded = network.servers[j - 1], not network._stations[j - 1].keeps_up
+    left, hue, station = _entry(j), colour(j), network._stations[j - 1]
+    servers, is_open = station.servers, hasattr(network, "load")
+    overloaded = is_open and network._most is None and network._blocking.is_free(j - 1) and not station.keeps_up
+    remark = (
+        f"load {float(station.load):.2f}" + " ✗" * overloaded if is_open else f"visits {show(station.arrival_rate, 3)}"
+    )
+    if (room := network._blocking.rooms[j - 1]) < math.inf:
+        remark = f"room for {room}"
     server = left + 83
     bars = [svg.line([left + x - 12j, left + x + 12j], hue) for x in (32, 43, 54)]
     return "".join(
@@ -99,14 +108,13 @@ def _queue(network: Any, j: int) -> str:
             svg.box(left + 10 - 12j, 55, 24, fill=hue, fill_opacity=0.12, stroke=hue, stroke_width=1.5),
             *bars,
             svg.circle(server, 17, fill=PAPER, stroke=hue, stroke_width=2),
-            svg.text(server, "μ" if servers == 1 else f"{show(servers)}×μ", 12 if servers < 10 else 10),
+            svg.text(
+                server,
+                "μ(n)" if station.speed else "μ" if servers == 1 else f"{show(servers)}×μ",
+                12 if servers < 10 else 10,
+            ),
             svg.text(left + SPAN / 2 - 43j, f"Queue {j}", 13, hue, bold=True),
             svg.text(left + SPAN / 2 - 27j, f"μ = {show(network.service_rates[j - 1], 3)}", 12, MUTED),
-            svg.text(
-                left + SPAN / 2 + 29j,
-                f"load {float(load):.2f}" + " ✗" * (overloaded and not network.is_stable),
-                12,
-                BAD if overloaded else MUTED,
-            ),
+            svg.text(left + SPAN / 2 + 29j, remark, 12, BAD if overloaded else MUTED),
         ]
     )

@@ -26,7 +26,7 @@ MOST_STATES_OTHERWISE = 50_000
 
 def stream(links: Array, stations: Sequence[Station], chosen: set[tuple[int, int]], limit: int | None) -> Stream:
     traffic = [1, *(station.arrival_rate for station in stations)]
-    chosen = {(i, j) for i, j in chosen if traffic[i]}
+    chosen = {(i, j) for i, j in chosen if traffic[i] and links[i, j]}
     inside = links.copy()
     inside[0, :] = inside[:, 0] = 0
     after, before = reachable(inside, {j for _, j in chosen}), reachable(inside.T, {i for i, _ in chosen})
@@ -69,7 +69,7 @@ def _beyond(stations: Sequence[Station]) -> Array:
         size = size * (levels + len(stations)) // levels
     beyond = np.zeros(levels)
     for station in stations:
-        law = Station(float(station.arrival_rate), float(station.service_rate), station.servers).law()
+        law = station.rounded().law()
         p, r = law._probabilities, float(law._tail or 0)
         p = np.append(p, p[-1] * r ** np.arange(1, levels + 1))
         # Tails are summed from the far end, where subtraction from 1 would be blind.

@@ -8,16 +8,18 @@ on to j with probability p_ij. The rate lambda_j at which customers reach queue 
 These are the balance equations of a chain on 0, ..., J that follows a single customer.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from scipy.sparse.csgraph import breadth_first_order
 
 from mqsn import inputs
 from mqsn.chains import solvers
+from mqsn.chains.discrete import DiscreteChain
 from mqsn.chains.moves import Moves
-from mqsn.errors import ModelError
-from mqsn.inputs import ROUNDING, Array, Number, State
+from mqsn.errors import ModelError, ReducibleError
+from mqsn.inputs import ROUNDING, Array, Number, Numbers, State
 from mqsn.tables import show, show_some
 
 
@@ -37,7 +39,7 @@ def with_outside(arrival_rates: Array, routing: Array) -> Array:
 
 def reachable(links: Array, starts: Iterable[int]) -> set[int]:
     """The queues that can be reached from `starts` along the non-zero links, those included."""
-    graph = _as_moves(links).graph()
+    graph = as_moves(links).graph()
     return {int(j) for i in starts for j in breadth_first_order(graph, i, return_predecessors=False)}
 
 
@@ -49,13 +51,45 @@ def traffic_rates(routing: Array) -> Array:
             f"Customers who reach queue{'s' * (len(trapped) > 1)} {show_some(trapped)} can never leave the "
             f"network. Let a row such as routing[{trapped[-1] - 1}] add up to less than 1."
         )
-    one_customer = solvers.equilibrium(_as_moves(routing).merged().among(visited))
+    one_customer = solvers.equilibrium(as_moves(routing).merged().among(visited))
     rates = inputs.zeros(len(routing), like=routing)
     rates[visited] = one_customer / one_customer[0]
     return rates[1:]
 
 
-def _as_moves(links: Array) -> Moves:
+def visit_ratios(routing: Array) -> Array:
+    """Solve the traffic equations of a closed network, with the first queue that keeps its customers at 1."""
+    for i in routing[1:, 0].nonzero()[0][:1]:
+        raise ModelError(
+            f"A closed network cannot leak, but the routing probabilities out of queue {i + 1} add up to "
+            f"{show(1 - routing[i + 1, 0], 13)}. Make routing[{i}] add up to 1."
+        )
+    tour = DiscreteChain._named(as_moves(routing[1:, 1:]), range(1, len(routing)))
+    if len(tour.closed_classes) > 1:
+        raise ReducibleError(
+            f"Customers can never move between the groups of queues {tour._list(tour._closed_classes)}. "
+            "Connect them, or model each group as a network of its own."
+        )
+    return tour._pi / tour._pi[tour._pi.nonzero()[0][0]]
+
+
+def by_class(routing: Numbers, classes: int, queues: int) -> list[list[Any]]:
+    """Routing between (class, queue) pairs as a matrix, in the order (1, 1), (1, 2), ..., (2, 1), ..."""
+    if not isinstance(routing, Mapping):
+        return inputs.square_matrix(routing, "routing", inputs.non_negative, classes * queues)
+    place = {(c + 1, j + 1): c * queues + j for c in range(classes) for j in range(queues)}
+    rows: list[list[Any]] = [[0] * len(place) for _ in place]
+    for key, probability in routing.items():
+        if not isinstance(key, tuple) or len(key) != 2 or not all(end in place for end in key):
+            raise ModelError(
+                f"The routing has the key {key!r}. Each must be ((class, queue), (class, queue)), with classes "
+                f"from 1 to {classes} and queues from 1 to {queues}."
+            )
+        rows[place[key[0]]][place[key[1]]] = inputs.non_negative(probability, f"routing[{key}]")
+    return rows
+
+
+def as_moves(links: Array) -> Moves:
     source, target = links.nonzero()
     return Moves(len(links), source, target, links[source, target])
 

@@ -6,7 +6,8 @@ With n customers present, min(n, servers) are in service. If customers arrive at
 """
 
 import math
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -38,6 +39,33 @@ class Station:
     arrival_rate: Number
     service_rate: Number
     servers: Any
+    speed: Callable[[int], Any] | None = None  # of a single server, by the number present
+
+    @classmethod
+    def of(cls, arrival_rate: Number, service_rate: Number, servers: Any) -> "Station":
+        return (
+            cls(arrival_rate, service_rate, 1, servers)
+            if callable(servers)
+            else cls(arrival_rate, service_rate, servers)
+        )
+
+    def rounded(self) -> "Station":
+        return replace(self, arrival_rate=float(self.arrival_rate), service_rate=float(self.service_rate))
+
+    def rate(self, n: int) -> Number:
+        """How fast services end with n customers present."""
+        if self.speed is None or not n:
+            return self.service_rate * min(n, self.servers)
+        return self.service_rate * inputs.positive(self.speed(n), f"The speed of a server with {n} customers")
+
+    def rates(self, levels: int) -> Array:
+        """Those rates for n = 0, ..., levels - 1."""
+        exact = not isinstance(self.service_rate, float)
+        if self.speed is not None:
+            return inputs.array([self.rate(n) for n in range(levels)], exact)
+        return self.service_rate * np.minimum(np.arange(levels), min(self.servers, levels)).astype(
+            object if exact else float
+        )
 
     @property
     def load(self) -> Number:
@@ -70,15 +98,13 @@ class Station:
 
     def ratios(self, levels: int) -> Array:
         """pi(n) / pi(n - 1) for n = 1, ..., levels."""
-        offered = self.offered
-        exact = not isinstance(offered, float)
+        exact = not isinstance(self.offered, float)
         if levels > (most := MOST_EXACT_LEVELS if exact else MOST_LEVELS):
             raise TooLargeError(
                 f"The distribution needs {levels:,} terms, and {most:,} is the most in "
                 f"{'Fractions. Use float rates' if exact else 'floats. Use a smaller system'}."
             )
-        busy = np.minimum(np.arange(1, levels + 1), min(self.servers, levels))
-        return offered / busy.astype(object if exact else float)
+        return self.arrival_rate / self.rates(levels + 1)[1:]
 
     def law(self, capacity: int | None = None) -> CountLaw:
         """The number present, if arrivals are Poisson. Without a capacity the station must keep up."""
@@ -90,11 +116,18 @@ class Station:
             return CountLaw(running_products(self.ratios(self.servers)), tail=self.load)
         return CountLaw(running_products(Station(offered, 1.0, self.servers).ratios(underflow)), tail=0.0)
 
-    def measures(self, law: CountLaw) -> Measures:
-        """What follows from the number present, by Little's law."""
-        busy, waiting = law._mean_capped(self.servers), law._mean_above(self.servers)
-        throughput = self.service_rate * busy
-        wait = waiting / throughput if throughput else waiting
+    def throughput(self, law: CountLaw) -> Number:
+        if self.speed is None:
+            return self.service_rate * law._mean_capped(self.servers)
+        return inputs.plain(law._probabilities @ self.rates(law._size()))
+
+    def measures(self, law: CountLaw, throughput: Number | None = None) -> Measures:
+        """What follows from the number present, by Little's law. A server that can halt needs its throughput given."""
+        unhalted, waiting = self.throughput(law), law._mean_above(self.servers)
+        throughput = unhalted if throughput is None else throughput
+        if not throughput:
+            sojourn = math.inf if law.mean() else 1 / self.rate(1)
+            return Measures(throughput, throughput, law.mean(), waiting, sojourn, math.inf if waiting else waiting)
+        busy = law._mean_capped(self.servers) * (throughput / unhalted)
         utilization = busy * 0 if self.servers == math.inf else busy / self.servers
-        sojourn = wait + 1 / self.service_rate
-        return Measures(*map(inputs.plain, [throughput, utilization, law.mean(), waiting, sojourn, wait]))
+        return Measures(throughput, utilization, law.mean(), waiting, law.mean() / throughput, waiting / throughput)
