@@ -10,6 +10,8 @@ from html import escape
 from itertools import islice
 from typing import Any
 
+from mqsn.errors import ModelError
+
 MOST_ROWS = 12
 
 
@@ -92,7 +94,15 @@ class Tabular(ABC):
         raise AttributeError(f"Cannot set {name}: this {type(self).__name__} is immutable. {remedy}")
 
     def __repr__(self) -> str:
-        return repr(self._table())
+        return repr(_table_or_reason(self))
 
     def _repr_html_(self) -> str:
-        return self._table()._repr_html_()
+        return _table_or_reason(self)._repr_html_()
+
+
+def _table_or_reason(shown: Tabular) -> Table:
+    """Looking at something never raises."""
+    try:
+        return shown._table()
+    except ModelError as error:
+        return Table(type(shown).__name__, note=str(error))

@@ -130,8 +130,8 @@ class MarkovChain(Chain):
         tolerance = float(inputs.positive(tolerance, "tolerance"))
         if method == "uniformization":
             rows, bound = transient.evolve(self._jumps, initial, np.array([time]), tolerance)
-            return Transient(self._index, rows[0], bound)
-        return Transient(self._index, initial @ transient.matrix(self._jumps, time, method)[0], None)
+            return Transient(self._index, rows[0], bound, self.cut_states)
+        return Transient(self._index, initial @ transient.matrix(self._jumps, time, method)[0], None, self.cut_states)
 
     def transition_matrix(self, t: float) -> Array:
         """P(t) = exp(Qt) as a dense array: entry (x, y) is the chance of being in y at time t, starting in x."""

@@ -128,7 +128,7 @@ class Distribution(Tabular, Mapping[State, Number]):
             weights[state[j]] = weights.get(state[j], 0) + p
         return Distribution(dict(sorted(weights.items())) if inputs.counts(tuple(weights)) else weights)
 
-    def distance(self, other: "Distribution") -> Number:
+    def distance(self, other: Mapping[State, Any]) -> Number:
         """Total variation: the most that the two distributions disagree on any set of states.
 
         One of them must be finite.

@@ -15,7 +15,7 @@ import numpy as np
 from mqsn import inputs
 from mqsn.chains import solvers, transient
 from mqsn.chains.moves import Moves
-from mqsn.errors import ModelError
+from mqsn.errors import ModelError, TooLargeError
 from mqsn.inputs import Array, Number, Numbers
 from mqsn.tables import Table, Tabular
 
@@ -46,9 +46,13 @@ class Duration(Tabular):
     def moment(self, order: int) -> Number:
         """E[X^order]."""
         vector = self._ones
-        for k in range(1, inputs.whole(order, "order", most=MOST_MOMENT) + 1):
-            vector = k * self._solve(vector)
-        return inputs.plain(self._initial @ vector)
+        with np.errstate(all="ignore"):
+            for k in range(1, inputs.whole(order, "order", most=MOST_MOMENT) + 1):
+                vector = k * self._solve(vector)
+            moment = inputs.plain(self._initial @ vector)
+        if isinstance(moment, float) and not moment < 1e300:
+            raise TooLargeError(f"Moment {order} is beyond the range of floats. Measure time in a larger unit.")
+        return moment
 
     def mean(self) -> Number:
         return self.moment(1)

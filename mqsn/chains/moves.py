@@ -159,7 +159,15 @@ def explore(
 
 def _moves_from(rule: Rule, state: State, most: int) -> list[tuple[State, Number, Hashable]]:
     """What the rule says about one state, checked, without the moves of rate 0."""
-    answer = rule(state)
+    try:
+        return _checked_moves(state, rule(state), most)
+    except OverflowError:
+        raise TooLargeError(
+            f"The rule overflows a float in state {show(state)[:60]}. Did it forget a boundary? Cut it with keep=."
+        ) from None
+
+
+def _checked_moves(state: State, answer: Any, most: int) -> list[tuple[State, Number, Hashable]]:
     listed: Any = answer.items() if hasattr(answer, "items") else answer
     if not hasattr(listed, "__iter__"):
         raise _bad_answer(state, answer)

@@ -21,6 +21,7 @@ from mqsn.chains.distribution import Distribution
 from mqsn.chains.moves import Moves
 from mqsn.errors import ModelError, TooLargeError
 from mqsn.inputs import Array, State
+from mqsn.tables import Table
 
 TOLERANCE = 1e-30  # far below rounding, so that small probabilities are right too
 MOST_DENSE = 2000
@@ -33,8 +34,17 @@ class Transient(Distribution):
 
     error_bound: float | None
 
-    def __init__(self, index: Mapping[State, int], probabilities: Array, error_bound: float | None) -> None:
-        self._set(_index=index, _probabilities=probabilities, error_bound=error_bound)
+    _cut: frozenset[State]
+
+    def __init__(
+        self, index: Mapping[State, int], probabilities: Array, error_bound: float | None, cut: frozenset[State]
+    ) -> None:
+        self._set(_index=index, _probabilities=probabilities, error_bound=error_bound, _cut=cut)
+
+    def _table(self) -> Table:
+        table, on_cut = super()._table(), sum(self[state] for state in self._cut)
+        warning = f" The cut holds probability {on_cut:.2g}, and the error bound does not cover its effect."
+        return replace(table, note=(table.note + warning).strip()) if on_cut > 1e-12 else table
 
 
 def ticking(jumps: Moves, rate: Any) -> Moves:

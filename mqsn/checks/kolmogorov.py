@@ -13,6 +13,7 @@ from mqsn.chains import cycles
 from mqsn.chains.base import Chain
 from mqsn.checks.measure import require_chain
 from mqsn.checks.verdict import Verdict
+from mqsn.errors import ReducibleError
 from mqsn.inputs import Number, State
 from mqsn.tables import MOST_ROWS, Table, Tabular, plural, show, told_apart
 
@@ -64,9 +65,6 @@ def check_kolmogorov(chain: Chain) -> Verdict:
     ((0, 1, 2, 0), 8.0, 1.0)
     """
     require_chain(chain)
-    note = ""
-    if not chain.is_irreducible:
-        note = f"The criterion says nothing about moves between the chain's classes: {chain._list(chain._classes)}."
     residual, independent = inputs.plain(inputs.zeros(1, like=chain._jumps.rate)[0]), 0
     for members in (members for members in chain._classes if len(members) > 2):
         jumps = chain._jumps.among(members)
@@ -74,11 +72,16 @@ def check_kolmogorov(chain: Chain) -> Verdict:
             cycle = _described(chain, members[found].tolist())
             ratio = Fraction(cycle.backward_product) / Fraction(cycle.forward_product)
             residual = 1 - ratio if jumps.is_exact else float(1 - ratio)
-            return Verdict(CLAIM, residual, cycle, f"a cycle of {len(found)} states is lopsided", note)
+            return Verdict(CLAIM, residual, cycle, f"a cycle of {len(found)} states is lopsided")
         residual = max(residual, inputs.plain(cycles.Tree(jumps).mismatches().max()))
         independent += len(jumps.rate) // 2 - jumps.size + 1
+    if not chain.is_irreducible:
+        raise ReducibleError(
+            f"The criterion needs an irreducible chain, and this one has the classes {chain._list(chain._classes)}. "
+            "Truncate it to one closed class."
+        )
     summary = f"{plural(independent, 'independent cycle')} checked" if independent else "there is no cycle to check"
-    return Verdict(CLAIM, residual, None, summary, note)
+    return Verdict(CLAIM, residual, None, summary)
 
 
 def _described(chain: Chain, ring: list[int]) -> Cycle:

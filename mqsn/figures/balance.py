@@ -35,8 +35,9 @@ def triangles(sheet: Sheet, equations: Sequence[Equation], backward: bool) -> st
             continue
         corners = [moved(n, j, i) if backward else moved(n, i, j) for j in queues]
         points = [sheet.point(corner) for corner in corners]
+        opacity = 0.04 if not equation.outgoing + equation.incoming else 0.17 if equation.holds else 0.1
         outline = {} if equation.holds else {"stroke": colour(i), "stroke_dasharray": "2 4", "stroke_width": 1.5}
-        parts.append(svg.polygon(points, fill=colour(i), fill_opacity=0.17 if equation.holds else 0.1, **outline))
+        parts.append(svg.polygon(points, fill=colour(i), fill_opacity=opacity, **outline))
         parts += [
             svg.circle(point, 6, fill="none", stroke=MUTED, stroke_dasharray="2 2")
             for corner, point in zip(corners, points, strict=True)

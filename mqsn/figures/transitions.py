@@ -119,8 +119,9 @@ class Sheet:
             track, words = self.tracks[pair], show(self.rates[pair], 3)
             side = -1j * unit(track.points[-1] - track.points[0])
             offset = side * (11 + abs(side.real) * (svg.text_width(words, 12) / 2 - 4))
-            spots = [track.at(share) + offset for share in (0.5, 0.3, 0.7)]
-            taken.append(max(spots, key=lambda spot: min(28, *(abs(spot - other) for other in taken))))
+            sides = (1,) if pair[::-1] in self.tracks or len(track.points) > 2 else (1, -1)
+            spots = [track.at(share) + sign * offset for sign in sides for share in (0.5, 0.3, 0.7)]
+            taken.append(max(spots, key=lambda spot: min(36, *(abs(spot - other) for other in taken))))
             labels.append(svg.text(taken[-1], words, 12, MUTED, halo=True))
         return "".join(labels)
 

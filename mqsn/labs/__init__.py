@@ -1,6 +1,8 @@
 """The course's labs, and the harness for making one's own."""
 
+from mqsn.labs.blocking import blocking_protocols, shared_server
 from mqsn.labs.burke import departures, films, tandem_memory
+from mqsn.labs.closed_networks import arrival_view, bottleneck, buzen, simplex
 from mqsn.labs.controls import Choice, Focus, Routing, Slider
 from mqsn.labs.lab import Lab
 from mqsn.labs.open_networks import clinic, feedback, single_queue, traffic
@@ -14,7 +16,11 @@ __all__ = [
     "Lab",
     "Routing",
     "Slider",
+    "arrival_view",
     "birth_death",
+    "blocking_protocols",
+    "bottleneck",
+    "buzen",
     "circulation",
     "clinic",
     "departures",
@@ -25,6 +31,8 @@ __all__ = [
     "loss_network",
     "relaxation",
     "shared_buffer",
+    "shared_server",
+    "simplex",
     "single_queue",
     "tandem_memory",
     "time_averages",

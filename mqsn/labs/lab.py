@@ -1,5 +1,6 @@
 """The harness: controls, and a function from their values to a picture and a sentence."""
 
+import re
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -8,7 +9,7 @@ import ipywidgets as widgets
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from mqsn.errors import ModelError
+from mqsn.errors import ModelError, UnstableError
 from mqsn.figures import plots, svg
 from mqsn.figures.picture import Picture, notice
 from mqsn.figures.viewer import Viewer, view_of
@@ -97,6 +98,8 @@ class Lab:
             result = self._draw(**self._values)
             picture, sentence = result if isinstance(result, tuple) else (result, "")
             self._show(_as_picture(picture), str(sentence))
+        except UnstableError as lesson:  # its remedy names an argument, which someone with sliders does not have
+            self._show_instead(re.sub(r" Raise \S+ above \S+", "", str(lesson)))
         except ModelError as lesson:
             self._show_instead(str(lesson))
         except Exception as error:
@@ -149,12 +152,12 @@ def _panel(groups: dict[str, list[Any]], reset: Callable[[], None]) -> Any:
     button.on_click(lambda _: reset())
     columns = []
     for title, members in groups.items():
-        label_width = max(svg.text_width(member.description, 12) for member in members) + 4
+        label_width = max(svg.text_width(member.description, 12) for member in members) + 12
         for member in members:
             is_buttons = isinstance(member, widgets.ToggleButtons)
             member.style.description_width = "initial" if is_buttons else f"{label_width:.0f}px"
             member.layout.width = "auto"
         heading = [widgets.Label(title).add_class("mqsn-heading")] if title else []
-        layout = {"flex": f"1 1 {label_width + 125:.0f}px", "max_width": "400px"}
+        layout = {"flex": f"1 1 {label_width + 117:.0f}px", "max_width": "400px"}
         columns.append(widgets.VBox([*heading, *members], layout=layout))
     return widgets.HBox([*columns, button]).add_class("mqsn-controls")

@@ -28,22 +28,22 @@ def relaxation() -> Lab:
         minutes=Slider("Time t, in minutes", 6, 0, 180, 2),
         start=Slider("Bikes at the start", 3, 0, DOCKS),
         returns=Slider("Returns per hour, λ", 6.0, 2.0, 10.0, 0.5),
+        limit=Choice("The limit", ["hidden", "shown"]),
     )
 
 
-def _draw_relaxation(minutes: int, start: int, returns: float) -> tuple[Picture, str]:
+def _draw_relaxation(minutes: int, start: int, returns: float, limit: str) -> tuple[Picture, str]:
     chain = _bike_station(returns)
     now, pi = chain.transient(minutes / 60, start), chain.equilibrium()
     ax = plots.axes(f"After {minutes} minutes", "bikes at the station", "probability", width=690, height=250)
     plots.bars(ax, chain.states, list(now.values()), BLUE, width=0.5, label="p(t)")
-    ax.plot(chain.states, chain._pi, "_", markersize=60, markeredgewidth=2, color=INK)
-    ax.plot([], [], color=INK, linewidth=2, label="equilibrium π")
+    if limit == "shown":
+        ax.plot(chain.states, chain._pi, "_", markersize=60, markeredgewidth=2, color=INK)
+        ax.plot([], [], color=INK, linewidth=2, label="the limit")
     ax.set(xlim=(-0.5, DOCKS + 0.5), ylim=(0, 1.2 * max(0.4, *now.values(), *pi.values())), xticks=chain.states)
     plots.legend(ax, (0.6, 1.0), columns=2)
-    sentence = (
-        f"The station is empty or full with probability {now[0] + now[DOCKS]:.1%}, on the way to "
-        f"{pi[0] + pi[DOCKS]:.1%}. The distance from equilibrium is {now.distance(pi):.3f}."
-    )
+    sentence = f"The station is empty or full with probability {now[0] + now[DOCKS]:.1%}"
+    sentence += f", on the way to {pi[0] + pi[DOCKS]:.1%}." if limit == "shown" else "."
     return above(diagram(chain, now)._indented(36), plots.picture(ax)), sentence
 
 
@@ -56,12 +56,15 @@ def _draw_explosion(power: float, seed: int) -> tuple[Picture, str]:
     decades, horizon = 5, 12
     means = np.arange(1.0, 10**decades + 1) ** -power
     shown = np.unique(np.geomspace(1, len(means), 120).astype(int))
-    ax = plots.axes(f"Five runs with birth rates (n + 1)^{power:g}", "time t", "jumps so far", 720, 320, left=84)
+    ax = plots.axes(
+        f"Five runs with birth rates (n + 1)^{power:g}", "time t", "jumps so far (log scale)", 720, 320, left=84
+    )
     times = np.cumsum(means * np.random.default_rng(seed).exponential(size=(5, len(means))), axis=1)[:, shown - 1]
     for k, own in enumerate(times):
         ax.plot(own, np.log10(shown), color=colour(k), drawstyle="steps-post")
     if power > 1:
-        ax.plot(times[:, -1], [decades] * 5, "^", color=INK)
+        ends = times[:, -1] + special.zeta(power, len(means) + 1)  # the remaining jumps hardly vary in their total
+        ax.vlines(ends, 0, decades, [colour(k) for k in range(5)], ":", linewidth=1)
     ax.set(xlim=(0, horizon), ylim=(0, decades + 0.15))
     ax.set_yticks(range(decades + 1), [f"{10**k:,}" for k in range(decades + 1)])
     sentence = f"The first {len(means):,} jumps take a mean time of {means.sum():,.2f}"
@@ -69,7 +72,8 @@ def _draw_explosion(power: float, seed: int) -> tuple[Picture, str]:
         return plots.picture(ax), f"{sentence}, and the sum grows without bound: no explosion."
     return (
         plots.picture(ax),
-        f"{sentence}, and all the others together only {special.zeta(power, len(means) + 1):.2g} more: it explodes.",
+        f"{sentence}, and all the others together only {special.zeta(power, len(means) + 1):.2g} more. "
+        "It explodes at the dotted lines.",
     )
 
 

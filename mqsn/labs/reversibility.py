@@ -99,7 +99,7 @@ def _draw_circulation(wind: float, hill: float) -> tuple[Picture, str]:
     if verdict:
         return (
             picture,
-            "The rates differ, yet the products agree: opposite arrows carry equal flows, and nothing circulates.",
+            "The products agree: opposite arrows carry equal flows, and nothing circulates.",
         )
     net = pi[0] * chain.rate(0, 1) - pi[1] * chain.rate(1, 0)
     cycle = " → ".join(map(str, verdict.witness.states))

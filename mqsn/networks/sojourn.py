@@ -23,7 +23,8 @@ def time_in_network(links: Array, stations: Sequence[Station]) -> Duration:
     """Phase j is the wait at queue j + 1, and phase J + j is the service there."""
     size = len(stations)
     routing = links[1:] * np.array([[bool(station.arrival_rate)] for station in stations])
-    _refuse_overtaking(routing[:, 1:], stations)
+    if any(station.servers < np.inf for station in stations):  # otherwise customers never meet
+        _refuse_overtaking(routing[:, 1:], stations)
     joining, rates = inputs.zeros((size, 2 * size), like=links), inputs.zeros((2 * size, 2 * size), like=links)
     leak = inputs.zeros(2 * size, like=links)
     for j, station in enumerate(stations):
@@ -35,7 +36,7 @@ def time_in_network(links: Array, stations: Sequence[Station]) -> Duration:
     rates[size:] = np.array([[station.service_rate] for station in stations]) * routing[:, 1:] @ joining
     source, target = rates.nonzero()
     return Duration(
-        links[0, 1:] @ joining / links[0].sum(), Moves(2 * size, source, target, rates[source, target]), leak
+        links[0, 1:] @ joining / links[0].sum(), Moves(2 * size, source, target, rates[source, target]).merged(), leak
     )
 
 
@@ -51,6 +52,6 @@ def _refuse_overtaking(routing: Array, stations: Sequence[Station]) -> None:
         else:
             continue
         raise ModelError(
-            f"Customers {reason}, so they overtake each other and their times at the queues are dependent. "
+            f"Customers {reason}, so they overtake, and their times at the queues may be dependent. "
             "Only mean_time_in_network is known for such a network."
         )

@@ -8,7 +8,7 @@ The quotient of factorials that defines B overflows beyond 170 servers. Its recu
 from mqsn import inputs
 from mqsn.errors import TooLargeError, UnstableError
 from mqsn.inputs import Number
-from mqsn.queues.station import MOST_EXACT_LEVELS, MOST_LEVELS
+from mqsn.queues.station import MOST_EXACT_LEVELS, MOST_LEVELS, Station
 from mqsn.tables import show
 
 
@@ -35,7 +35,7 @@ def erlang_c(servers: int, load: Number) -> Number:
     0.3333
     """
     servers, load = inputs.whole(servers, "servers", least=1), inputs.non_negative(load, "load")
-    if load >= servers:
+    if not Station(load, 1, servers).keeps_up:
         raise UnstableError(
             f"The queue is unstable: the load is {show(load)} and servers is {servers}. Raise servers above the load."
         )

@@ -47,7 +47,7 @@ class MonteCarlo(Tabular):
         if not kept:
             raise ModelError(
                 f"None of the {samples:,} samples fitted the capacities: the network is too heavily loaded. "
-                "Raise samples, or use erlang_fixed_point()."
+                "Use the exact loss_probability if the network is small enough, or raise samples."
             )
         share = proportion(kept, samples, confidence)
         value, low, high = (float(loads.sum()) + math.log(p) for p in (share.value, share.low, share.high))

@@ -17,7 +17,7 @@ from mqsn.queues.station import MOST_EXACT_LEVELS, MOST_LEVELS
 
 FIRST_SCAN, LONGEST_SCAN, FARTHEST = 20_000, 1_280_000, 10**9
 WINDOW = 60  # a multiple of the short periods, so that rates that alternate are averaged
-HUGE = 1e250  # rates such as 2**n are not followed further, for their arithmetic would never end
+HUGE = 1e250  # rates such as 2**n or Fraction(1, 2**n) are not followed further: their arithmetic would never end
 
 
 class RateScan:
@@ -41,7 +41,10 @@ class RateScan:
             if self._capacity is not None or k < 10:
                 raise ModelError(f"The rates at n = {k} overflow a float. Use whole numbers or Fraction.") from None
             return None
-        return (birth, death) if self._capacity is not None or k < 10 or max(birth, death) < HUGE else None
+        is_tame = all(isinstance(rate, float) or rate.denominator < HUGE for rate in (birth, death))
+        return (
+            (birth, death) if self._capacity is not None or k < 10 or (is_tame and max(birth, death) < HUGE) else None
+        )
 
     def _read(self, levels: int) -> None:
         for k in range(len(self.births), levels):

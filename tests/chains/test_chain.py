@@ -73,9 +73,10 @@ def test_a_cut_is_remembered_where_moves_were_lost_in_either_direction():
         (lambda n: {n + 1: 1}, 0),
         (lambda word: {(*word, 1): 1}, ()),
         (lambda n: {2 * n: 1}, 1),
+        (lambda n: {n + 1: 2.0**n}, 0),
         (lambda n: ((k, 1) for k in itertools.count()), 0),
     ],
-    ids=["many states", "ever longer states", "ever larger numbers", "endless moves"],
+    ids=["many states", "ever longer states", "ever larger numbers", "ever larger rates", "endless moves"],
 )
 def test_a_rule_without_a_boundary_is_stopped(rule, start):
     with pytest.raises(TooLargeError, match="rule"):

@@ -79,5 +79,6 @@ def test_path_products_refuse_a_chain_that_is_not_reversible():
 
 
 def test_a_reducible_chain_has_its_classes_named_and_its_cycles_checked():
-    assert "{a}, {b}" in check_kolmogorov(MarkovChain.from_rates({("a", "b"): 1})).note
+    with pytest.raises(mqsn.ReducibleError, match=r"\{a\}, \{b\}"):
+        check_kolmogorov(MarkovChain.from_rates({("a", "b"): 1}))
     assert not check_kolmogorov(MarkovChain.from_rates({("s", 0): 1, (0, 1): 1, (1, 2): 1, (2, 0): 1}))

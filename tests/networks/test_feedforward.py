@@ -94,3 +94,8 @@ def test_simulated_sojourn_times_at_two_queues_are_uncorrelated_but_the_waits_ar
 def test_networks_with_dependent_sojourn_times_are_refused(network, message):
     with pytest.raises(ModelError, match=message):
         _ = network.time_in_network
+
+
+def test_where_nobody_waits_any_routing_will_do():
+    time = OpenNetwork(arrival_rates=[1], service_rates=[4], routing=[[0.5]], servers=math.inf).time_in_network
+    assert time.sf(1) == close(math.exp(-2))

@@ -57,8 +57,9 @@ def test_a_geometric_tail_is_exact_with_fractions():
         (lambda n: 1, lambda n: 0.5 if n % 2 else 8, 4 / 3),
         (lambda n: n + 1, lambda n: n + 8, 1 / 6),
         (lambda n: 0, lambda n: 0, 0),
+        (lambda n: Fraction(1, 2**n), lambda n: Fraction(4, 2**n), 1),
     ],
-    ids=["shy", "linear", "finite", "huge ints", "huge floats", "alternating", "power law", "frozen"],
+    ids=["shy", "linear", "finite", "huge ints", "huge floats", "alternating", "power law", "frozen", "tiny fractions"],
 )
 def test_convergent_series_are_summed(birth, death, mean):
     process = BirthDeath(birth=birth, death=death)
