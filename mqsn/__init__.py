@@ -14,16 +14,24 @@ from mqsn.checks.balance import (
     check_transition_balance,
     check_truncation,
 )
+from mqsn.checks.kelly import check_kellys_lemma
 from mqsn.checks.kolmogorov import check_kolmogorov
+from mqsn.checks.order_independence import check_order_independence
+from mqsn.checks.quasi_reversibility import check_quasi_reversibility
 from mqsn.checks.service import check_balanced_service
 from mqsn.checks.verdict import Verdict
 from mqsn.errors import ModelError, ReducibleError, TooLargeError, UnstableError
 from mqsn.networks.closed import ClosedNetwork
+from mqsn.networks.joined import QuasiReversibleNetwork
 from mqsn.networks.kelly_whittle import KellyWhittleNetwork
 from mqsn.networks.open import OpenNetwork
+from mqsn.networks.routed import BCMPNetwork, RoutedNetwork
 from mqsn.queues.birth_death import BirthDeath
+from mqsn.queues.disciplines import Discipline
 from mqsn.queues.erlang import erlang_b, erlang_c
 from mqsn.queues.loss import LossNetwork
+from mqsn.queues.multiclass import MulticlassQueue
+from mqsn.queues.order_independent import OrderIndependentQueue
 from mqsn.queues.queue import Queue
 
 if _TYPE_CHECKING:
@@ -34,17 +42,23 @@ if _TYPE_CHECKING:
 __version__ = "0.1.0"
 
 __all__ = [
+    "BCMPNetwork",
     "BirthDeath",
     "ClosedNetwork",
+    "Discipline",
     "DiscreteChain",
     "Distribution",
     "KellyWhittleNetwork",
     "LossNetwork",
     "MarkovChain",
     "ModelError",
+    "MulticlassQueue",
     "OpenNetwork",
+    "OrderIndependentQueue",
+    "QuasiReversibleNetwork",
     "Queue",
     "ReducibleError",
+    "RoutedNetwork",
     "TooLargeError",
     "UnstableError",
     "Verdict",
@@ -52,8 +66,11 @@ __all__ = [
     "check_balanced_service",
     "check_detailed_balance",
     "check_global_balance",
+    "check_kellys_lemma",
     "check_kolmogorov",
+    "check_order_independence",
     "check_partial_balance",
+    "check_quasi_reversibility",
     "check_transition_balance",
     "check_truncation",
     "diagram",

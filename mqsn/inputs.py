@@ -151,6 +151,40 @@ def array(values: Any, exact: bool) -> Array:
     return frozen(np.frompyfunc(Fraction, 1, 1)(result) if exact else result)
 
 
+def numbers(values: Iterable[Any]) -> Array:
+    """An array that is exact if the values are."""
+    values = [plain(value) for value in values]
+    return array(values, is_exact(values))
+
+
+def flattened(nested: Any) -> list[Any]:
+    """All the entries of nested lists, arrays and dicts."""
+    nested = list(nested.values()) if isinstance(nested, Mapping) else nested
+    nested = np.asarray(nested).tolist() if hasattr(nested, "__array__") else nested
+    if isinstance(nested, list | tuple):
+        return [entry for part in nested for entry in flattened(part)]
+    return [] if nested is None else [nested]
+
+
+def wide(value: Number, exact: bool) -> Any:
+    """A Fraction, or else a Decimal, which serves as a float that cannot overflow."""
+    if exact:
+        return Fraction(value)
+    return Decimal(value.numerator) / value.denominator if isinstance(value, Fraction) else Decimal(value)
+
+
+def narrow(value: Any) -> Number:
+    return float(value) if isinstance(value, Decimal) else value
+
+
+def log(value: Any) -> float:
+    """Also of a Fraction or Decimal beyond the range of floats."""
+    if isinstance(value, Decimal):
+        return float(value.ln())
+    numerator, denominator = value.as_integer_ratio()
+    return math.log(numerator) - math.log(denominator)
+
+
 def exactly(value: Number) -> Number:
     """An int as a Fraction, so that dividing by it stays exact."""
     return value if isinstance(value, float) else Fraction(value)

@@ -80,3 +80,28 @@ def closed_networks(draw, least=0, kinds=(1, 2, math.inf, lambda k: Fraction(2 *
         routing=[[Fraction(w, sum(row)) for w in row] for row in rows],
         servers=[draw(st.sampled_from(kinds)) for _ in range(size)],
     )
+
+
+@st.composite
+def disciplines(draw, symmetric=False):
+    """Random kappa, gamma and delta up to five customers, and even shares beyond."""
+
+    def shares():
+        rows = [draw(st.lists(st.integers(0, 2), min_size=n, max_size=n).filter(any)) for n in range(1, 6)]
+        return lambda k, n: Fraction(rows[n - 1][k - 1], sum(rows[n - 1])) if n <= 5 else Fraction(1, n)
+
+    speeds, gamma = [draw(rates) for _ in range(3)], shares()
+    return mqsn.Discipline(kappa=lambda n: speeds[min(n, 3) - 1], gamma=gamma, delta=gamma if symmetric else shares())
+
+
+def split_state(p, repair=0, limit=8):
+    """M/M/1 whose state 1 has two halves: arrivals pick "a" with chance p, and services with chance 1 - p."""
+
+    def rule(n):
+        count = 1 if n in ("a", "b") else n
+        for step, rate, event, chance in (1, Fraction(1), "arrival", p), (-1, 2 * (count > 0), "departure", 1 - p):
+            halves = [("a", chance), ("b", 1 - chance)] if count + step == 1 else [(count + step, 1)]
+            yield from ((other, rate * share, event) for other, share in halves)
+        yield "b", repair * (n == "a")
+
+    return mqsn.MarkovChain.from_rule(rule, 0, keep=lambda n: n in ("a", "b") or n <= limit)

@@ -1,7 +1,7 @@
 """The distribution of one count, given by the ratios of its successive weights."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import count
 from typing import Any
 
@@ -71,3 +71,17 @@ class CountLaw(Distribution):
 
     def _layers(self) -> Iterator[Iterator[State]]:
         return (iter([n]) for n in (range(self._size()) if self.is_finite else count()))
+
+
+def splits(total: int, rooms: Sequence[float]) -> Iterator[tuple[int, ...]]:
+    """All the ways to spread customers over queues with the given rooms.
+
+    >>> list(splits(2, [math.inf, 1]))
+    [(2, 0), (1, 1)]
+    """
+    if len(rooms) == 1 or total == 0:
+        yield from [(total,) + (0,) * (len(rooms) - 1)] * (total <= rooms[0])
+        return
+    for first in range(int(min(total, rooms[0])), int(max(total - sum(rooms[1:]), 0)) - 1, -1):
+        for rest in splits(total - first, rooms[1:]):
+            yield (first, *rest)

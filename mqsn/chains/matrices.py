@@ -13,7 +13,7 @@ ROW_TOLERANCE = 1e-9
 
 
 def read_generator(generator: Numbers) -> Moves:
-    entries = _entries(generator, "generator")
+    entries = entries_of(generator, "generator")
     _refuse_bad(entries, "generator", entries.source != entries.target, "those off the diagonal are rates")
     moves = entries.merged()
     row_sums, exits = entries.exit_rates(), moves.exit_rates()
@@ -26,7 +26,7 @@ def read_generator(generator: Numbers) -> Moves:
 
 
 def read_probabilities(matrix: Numbers) -> Moves:
-    entries = _entries(matrix, "matrix")
+    entries = entries_of(matrix, "matrix")
     _refuse_bad(entries, "matrix", True, "they are probabilities")
     row_sums = entries.exit_rates()
     for i in (np.abs(row_sums - 1) > (0 if entries.is_exact else ROW_TOLERANCE)).nonzero()[0][:1]:
@@ -43,7 +43,7 @@ def _refuse_bad(entries: Moves, name: str, is_signed: Array | bool, reason: str)
         )
 
 
-def _entries(matrix: Numbers, name: str) -> Moves:
+def entries_of(matrix: Numbers, name: str) -> Moves:
     if isinstance(matrix, np.ndarray) and matrix.ndim == 2 and matrix.dtype in (np.float64, np.int64):
         matrix = sparse.coo_array(matrix)  # spares a large matrix the check of each entry in Python
     if not sparse.issparse(matrix):

@@ -14,7 +14,7 @@ from mqsn.chains.chain import MarkovChain
 from mqsn.chains.distribution import Distribution
 from mqsn.chains.moves import MOST_STATES, Rule
 from mqsn.errors import ModelError, TooLargeError
-from mqsn.inputs import State
+from mqsn.inputs import Array, State
 from mqsn.tables import Tabular, show
 
 
@@ -51,3 +51,17 @@ def require_buildable(customers: int, queues: int) -> None:
             f"With {customers:,} customers the chain has {show(size)} states, and {MOST_STATES:,} is the most "
             "that is built. Use fewer; a product form and its measures need no chain."
         )
+
+
+def no_product_form(what: str) -> ModelError:
+    return ModelError(
+        f"This {what} has no product form, and it has infinitely many states. Solve chain(limit=...) instead, or "
+        "limit the number of customers."
+    )
+
+
+def times_by_little(numbers: Array, throughput: Array, alone: Array) -> Array:
+    """Mean times per visit. Where nobody comes, the time that a lone customer would need."""
+    rows = zip(numbers.flat, throughput.flat, alone.flat, strict=True)
+    times = (number / flow if flow else math.inf if number else own for number, flow, own in rows)
+    return inputs.numbers(times).reshape(numbers.shape)

@@ -131,7 +131,7 @@ def explore(
     memory, most_memory, most_moves = 0, BYTES_PER_STATE * allowance, MOVES_PER_STATE * allowance
 
     for source, state in enumerate(states):  # the list grows as we go
-        for other, rate, event in _moves_from(rule, state, allowance):
+        for other, rate, event in moves_from(rule, state, allowance):
             target = index.get(other)
             if target is None:
                 memory += sys.getsizeof(other)
@@ -153,11 +153,11 @@ def explore(
             )
 
     # A state that is entered from beyond the cut has lost part of its balance equation too.
-    cut.update(other for state in beyond for other, _, _ in _moves_from(rule, state, allowance) if other in index)
+    cut.update(other for state in beyond for other, _, _ in moves_from(rule, state, allowance) if other in index)
     return index, Moves.of(len(states), sources, targets, rates, events), frozenset(cut)
 
 
-def _moves_from(rule: Rule, state: State, most: int) -> list[tuple[State, Number, Hashable]]:
+def moves_from(rule: Rule, state: State, most: int) -> list[tuple[State, Number, Hashable]]:
     """What the rule says about one state, checked, without the moves of rate 0."""
     try:
         return _checked_moves(state, rule(state), most)

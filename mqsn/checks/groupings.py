@@ -42,7 +42,7 @@ def by_queue(chain: Chain) -> Grouping:
         if n is None or len(n) != len(listed[0] or ()):
             raise ModelError(
                 f"Partial balance needs states that count the customers in each queue, such as (2, 0), but "
-                f"one state is {state!r}. For other states, say which neighbours belong together with groups=."
+                f"one state is {state!r}. For other states, use check_partial_balance with groups=."
             )
     states, jumps = np.array(listed, dtype=np.int64), chain._jumps
     queues = states.shape[1]

@@ -59,7 +59,7 @@ def _spread(distance: Array) -> Array:
     distance = np.where(finite, distance, distance[finite].max() + 1)
     ring = -np.exp(2j * math.pi * np.arange(size) / size)
     if distance.max() == 1:
-        return ring / abs(ring[1] - ring[0]) * (1 if size <= 3 else 1.3)
+        return ring / abs(ring[1] - ring[0]) * (1 if size == 2 else 1.35)
     far = [int(np.argmax(distance[0]))]
     for _ in range(3):
         far.append(int(np.argmax(distance[far].min(axis=0))))

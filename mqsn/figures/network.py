@@ -26,7 +26,9 @@ def network_diagram(network: Any, *, flows: bool = False) -> Picture:
     'Network of 1 queue. Outside to queue 1: 1. Queue 1 to outside: 0.75. Queue 1 to queue 1: 0.25.'
     """
     if not hasattr(network, "_links"):
-        raise ModelError(f"network_diagram needs a network, but this is of type {type(network).__name__}.")
+        raise ModelError(
+            f"network_diagram needs an OpenNetwork or ClosedNetwork, but this is of type {type(network).__name__}."
+        )
     size = len(network.servers)
     if size > MOST_QUEUES:
         raise TooLargeError(f"A network diagram shows at most {MOST_QUEUES} queues, and this one has {size}.")

@@ -112,6 +112,11 @@ def heading(title: str, subtitle: str = "", fill: str = INK) -> Picture:
     return Picture(body, width, 46 if subtitle else 28, f"{title}.")
 
 
+def finding(holds: object, if_true: str, if_false: str, subtitle: str = "") -> Picture:
+    """A heading that says whether something holds."""
+    return heading(f"{if_true} ✓" if holds else f"{if_false} ✗", subtitle, INK if holds else palette.BAD)
+
+
 def caption(*lines: str) -> Picture:
     """Small print that helps to read a picture."""
     body = (svg.text(complex(8, 10 + 17 * k), line, 12, palette.MUTED, "start") for k, line in enumerate(lines))

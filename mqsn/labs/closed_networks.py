@@ -32,9 +32,9 @@ def simplex() -> Lab:
         mu_1=Slider("Service rate μ₁", 2.0, 0.5, 4.0, 0.1, group="Rates"),
         mu_2=Slider("Service rate μ₂", 1.5, 0.5, 4.0, 0.1, group="Rates"),
         mu_3=Slider("Service rate μ₃", 1.0, 0.5, 4.0, 0.1, group="Rates"),
-        p_12=Slider("From 1 to 2, p₁₂", 0.8, 0.1, 1.0, 0.1, group="Routing; the rest goes the other way"),
-        p_23=Slider("From 2 to 3, p₂₃", 0.7, 0.1, 1.0, 0.1, group="Routing; the rest goes the other way"),
-        p_31=Slider("From 3 to 1, p₃₁", 1.0, 0.1, 1.0, 0.1, group="Routing; the rest goes the other way"),
+        p_12=Slider("From 1 to 2, p₁₂", 0.8, 0.1, 1.0, 0.1, group="Routing (else backwards)"),
+        p_23=Slider("From 2 to 3, p₂₃", 0.7, 0.1, 1.0, 0.1, group="Routing (else backwards)"),
+        p_31=Slider("From 3 to 1, p₃₁", 1.0, 0.1, 1.0, 0.1, group="Routing (else backwards)"),
         detune=Slider("Guess: v₁ times", 1.0, 0.5, 1.5, 0.05, group="Detune the guess"),
         scale=Slider("Guess: all v times", 1.0, 0.5, 1.5, 0.05, group="Detune the guess"),
         state=Focus((1, 1, 1)),
@@ -69,7 +69,7 @@ def buzen() -> Lab:
     """Buzen's table for three single servers, cell by cell."""
     return Lab(
         _draw_buzen,
-        cells=Slider("Cells filled", 8, 1, 15),
+        cells=Slider("Cells filled", 6, 1, 15),
         d_1=Slider("Demand D₁", 1, 1, 5, group="Demands"),
         d_2=Slider("Demand D₂", 2, 1, 5, group="Demands"),
         d_3=Slider("Demand D₃", 3, 1, 5, group="Demands"),

@@ -7,7 +7,6 @@ from one state, this fixes H everywhere, or leads to a contradiction.
 
 import heapq
 from collections.abc import Callable, Iterator
-from decimal import Decimal
 from fractions import Fraction
 from itertools import count
 from typing import Any
@@ -16,16 +15,15 @@ import numpy as np
 
 from mqsn import inputs
 from mqsn.chains import solvers
-from mqsn.chains.distribution import NEGLIGIBLE, Distribution
+from mqsn.chains.distribution import Distribution
 from mqsn.checks.verdict import TOLERANCE
 from mqsn.errors import ModelError, TooLargeError, UnstableError
 from mqsn.inputs import Array, Number, State
 from mqsn.networks.routing import as_moves, moved, reachable
+from mqsn.queues import series
 from mqsn.tables import show
 
 MOST_STATES, MOST_LEVELS = 200_000, 20_000
-LEVELS_TO_GIVE_UP = 400  # of weights that only grow
-QUIET_LEVELS = 5
 
 
 class NoSolutionError(ModelError):
@@ -58,11 +56,8 @@ class Survey:
             self._visit_level()
 
     def _wide(self, value: Number) -> Any:
-        """Decimals serve as floats without overflow."""
-        if self._is_exact:
-            self._saw_floats |= isinstance(value, float)
-            return Fraction(value)
-        return Decimal(value.numerator) / value.denominator if isinstance(value, Fraction) else Decimal(value)
+        self._saw_floats |= isinstance(value, float)
+        return inputs.wide(value, self._is_exact)
 
     @property
     def is_complete(self) -> bool:
@@ -70,20 +65,14 @@ class Survey:
 
     @property
     def _has_settled(self) -> bool:
-        recent = self.masses[-QUIET_LEVELS:]
         is_long = len(self.weights) > 2000 or len(self.masses) > 60  # small finite networks are listed in full
-        return is_long and len(recent) == QUIET_LEVELS and max(recent) / self.total * len(self.masses) < NEGLIGIBLE
+        return is_long and series.has_settled(self.masses, self.total)
 
     @property
     def _is_hopeless(self) -> bool:
-        is_growing = len(self.masses) > LEVELS_TO_GIVE_UP and self._is_growing and len(self.weights) > 2000
-        return is_growing or len(self.masses) > MOST_LEVELS or len(self.weights) > MOST_STATES
-
-    @property
-    def _is_growing(self) -> bool:
-        """Whether the masses have not fallen for a long time, and their growth is not wearing off."""
-        early, middle, late = (self.masses[-1 - k * (len(self.masses) // 4)] for k in (2, 1, 0))
-        return len(self.masses) > 12 and late >= middle >= early and late / middle * 5 / 4 >= middle / early
+        is_long = len(self.masses) > series.LEVELS_TO_GIVE_UP and len(self.weights) > 2000
+        is_over_budget = len(self.masses) > MOST_LEVELS or len(self.weights) > MOST_STATES
+        return is_over_budget or (is_long and series.is_growing(self.masses))
 
     def _visit_level(self) -> None:
         level, mass = self._pending[0][0], self._wide(0)
@@ -148,7 +137,7 @@ class Survey:
             return Distribution({n: kind(weight / self.total) for n, weight in self.weights.items()})
         if self._has_settled:
             return _Summed(self)
-        if self._is_growing:
+        if series.is_growing(self.masses):
             raise UnstableError(
                 f"The network is unstable: its weights still grow at {len(self.masses):,} customers. Lower the "
                 "arrival rates, or let psi be 0 beyond some population."

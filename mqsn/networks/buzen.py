@@ -73,6 +73,7 @@ class MeanValues(Tabular):
     mean_sojourn_time: Array
     throughput: Array
     mean_number: Array
+    _cycles: Array
 
     def __init__(self, stations: Sequence[Station], population: int, visits: Array) -> None:
         exact = visits.dtype == object
@@ -99,15 +100,16 @@ class MeanValues(Tabular):
             number[m] = flow[m] * time[m]
             for j in varying:
                 law[j] = np.append(empty[j][m], flow[m, j] * law[j] / rates[j][:m])
+        self._set(_cycles=flow.sum(axis=1) / visits.sum())
         self._set(
             mean_sojourn_time=inputs.frozen(time), throughput=inputs.frozen(flow), mean_number=inputs.frozen(number)
         )
 
     def _table(self) -> Table:
         queues = range(1, self.throughput.shape[1] + 1)
-        header = ["customers", *(f"W{j}" for j in queues), "throughput 1", *(f"L{j}" for j in queues)]
+        header = ["customers", *(f"W{j}" for j in queues), "X", *(f"L{j}" for j in queues)]
         steps = range(1, min(len(self.throughput), MOST_ROWS + 1))
-        rows = [(m, *self.mean_sojourn_time[m], self.throughput[m, 0], *self.mean_number[m]) for m in steps]
+        rows = [(m, *self.mean_sojourn_time[m], self._cycles[m], *self.mean_number[m]) for m in steps]
         return Table("Mean-value analysis", header, rows, "And so on." * (len(self.throughput) > MOST_ROWS + 1))
 
 

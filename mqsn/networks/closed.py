@@ -22,7 +22,7 @@ from mqsn.errors import ModelError, TooLargeError
 from mqsn.inputs import Array, Numbers, Seed
 from mqsn.networks import buzen
 from mqsn.networks.blocking import EXCLUSIVE, Blocking
-from mqsn.networks.network import Network, numbers
+from mqsn.networks.network import Network
 from mqsn.networks.product_form import ProductForm
 from mqsn.networks.routing import visit_ratios, with_outside
 from mqsn.tables import Table, plural
@@ -33,8 +33,10 @@ MOST_GIBBS_WORK = 3e9
 class ClosedNetwork(Network):
     """Give either `routing`, whose rows add up to 1, or the `visits` per cycle.
 
-    `servers` is one value or one per queue: a number, math.inf, or a function that gives the speed of a
-    single server with k customers present. For blocking, see OpenNetwork.
+    With visits, the chain draws each next queue in proportion to them.
+
+    `servers` is one value or one per queue: a number, math.inf, or a function that gives the queue's total
+    speed with k customers present; it counts as one server. For blocking, see OpenNetwork.
 
     >>> loop = ClosedNetwork(population=2, service_rates=[1, 2], routing=[[0, 1], [1, 0]])
     >>> (7 * loop.mean_number).round(9), (7 * loop.throughput).round(9)
@@ -71,6 +73,8 @@ class ClosedNetwork(Network):
             Blocking(size, capacities, blocking, acceptance),
             inputs.one_or_each(servers, "servers", _servers, size),
         )
+        if rules.protocol == "hold" and visits is not None:
+            raise ModelError('Under "hold" the visits do not determine the equilibrium. Give the routing.')
         if rules.protocol == "lose":
             raise ModelError('A closed network cannot "lose" customers. Choose another value for blocking.')
         speeds = [
@@ -109,6 +113,8 @@ class ClosedNetwork(Network):
 
     def stream(self, source: int | None, target: int | None) -> Stream:
         """The customers who go from one queue to another; None is anywhere."""
+        if self._is_by_visits:
+            raise ModelError("A stream depends on the routing, and only the visits were given. Give the routing.")
         return self._whole_chain.stream(self._chosen(source, target).__contains__)
 
     @property
@@ -186,7 +192,7 @@ class ClosedNetwork(Network):
     def _loads(self) -> Array:
         """Relative to each other only. A server whose speed varies counts with the whole population present."""
         top = max(self.population, 1)
-        return numbers(s.arrival_rate / s.rate(top) if s.speed else s.load for s in self._stations)
+        return inputs.numbers(s.arrival_rate / s.rate(top) if s.speed else s.load for s in self._stations)
 
     @cached_property
     def _start(self) -> tuple[int, ...]:

@@ -18,16 +18,15 @@ import numpy as np
 from mqsn import inputs
 from mqsn.chains.chain import MarkovChain
 from mqsn.chains.distribution import Distribution
-from mqsn.chains.model import Model, chain_up_to
-from mqsn.errors import ModelError, TooLargeError, UnstableError
+from mqsn.chains.laws import splits
+from mqsn.chains.model import Model, chain_up_to, times_by_little
+from mqsn.errors import ModelError, ReducibleError, TooLargeError, UnstableError
 from mqsn.inputs import Array, Number, Numbers, State
 from mqsn.networks.base_states import NoSolutionError, Survey
-from mqsn.networks.network import numbers
-from mqsn.networks.product_form import splits
-from mqsn.networks.routing import by_class, moved, routes, traffic_rates, visit_ratios, with_outside
+from mqsn.networks.routing import by_class, moved, reversed_routing, routes, traffic_rates, visit_ratios, with_outside
 from mqsn.tables import Table, plural, show
 
-MOST_TRIED_STARTS = 200_000
+MOST_TRIED_STARTS, MOST_SOLVED_STATES = 200_000, 20_000
 
 
 class KellyWhittleNetwork(Model):
@@ -84,7 +83,8 @@ class KellyWhittleNetwork(Model):
 
         @lru_cache(maxsize=4096)
         def links_on(base: State) -> Array:
-            links = with_outside(*(inputs.array(part, exact) for part in (read(base) if base else (arriving, rows))))
+            entering, going = read(base) if base else (arriving, rows)
+            links = with_outside(inputs.array(entering, exact), inputs.array(going, exact))
             if population is not None and links[:, 0].any():
                 visit_ratios(links)  # raises, and names the row that leaks
             return links
@@ -106,6 +106,10 @@ class KellyWhittleNetwork(Model):
 
     def chain(self, limit: int | None = None) -> MarkovChain:
         """The chain of the numbers present. A move from place i to place j of the state marks the event (i, j)."""
+        if self.population is not None and (inputs.optional_limit(limit, "limit") or math.inf) < self.population:
+            raise ModelError(
+                f"A closed network cannot be cut at {limit} of its {self.population} customers. Leave out limit."
+            )
         if self.population is not None or (limit is None and self._is_finite):
             return MarkovChain.from_rule(self._rule, self._start)
         return chain_up_to(self._rule, self._start, limit, None)
@@ -122,7 +126,15 @@ class KellyWhittleNetwork(Model):
                 "With state-dependent routing there are no fixed traffic rates. Use traffic_weight(state)."
             )
         solve = traffic_rates if self.population is None else visit_ratios
-        return solve(self._links_on(())).reshape(self.service_rates.shape)
+        try:
+            return solve(self._links_on(())).reshape(self.service_rates.shape)
+        except ReducibleError:
+            if self.service_rates.ndim == 1:
+                raise
+            raise ReducibleError(
+                "Some (type, queue) pairs cannot reach each other, so one population does not describe this network. "
+                "For a population per type, use BCMPNetwork."
+            ) from None
 
     def traffic_weight(self, state: State) -> Number:
         """H(state), the solution of the state-dependent traffic equations; the first state of the chain has 1."""
@@ -144,19 +156,25 @@ class KellyWhittleNetwork(Model):
 
     @property
     def mean_number(self) -> Array:
-        return numbers(self._law.mean()).reshape(self.service_rates.shape)
+        return inputs.numbers(self._law.mean()).reshape(self.service_rates.shape)
 
     @cached_property
     def throughput(self) -> Array:
         speeds = self._law.expect(lambda n: [self._speed(n, i) for i in range(1, len(n) + 1)])
-        return numbers(self.service_rates.ravel() * speeds).reshape(self.service_rates.shape)
+        return inputs.numbers(self.service_rates.ravel() * speeds).reshape(self.service_rates.shape)
 
     @property
     def mean_sojourn_time(self) -> Array:
         """Per visit; one service time where nobody comes."""
-        rows = zip(self.mean_number.flat, self.throughput.flat, self.service_rates.flat, strict=True)
-        times = (number / flow if flow else math.inf if number else 1 / rate for number, flow, rate in rows)
-        return numbers(times).reshape(self.service_rates.shape)
+        return times_by_little(self.mean_number, self.throughput, 1 / self.service_rates)
+
+    def reversed(self) -> "KellyWhittleNetwork":
+        """The network that the backward film shows: the same but for the routing, which must be fixed."""
+        arrival_rates, routing = reversed_routing(self._links_on(()), self.traffic_rates.ravel())
+        is_open = self.population is None
+        return self.replace(
+            routing=routing, arrival_rates=arrival_rates.reshape(self.service_rates.shape) if is_open else None
+        )
 
     def _value(self, name: str, state: State) -> Number:
         function = getattr(self, name)
@@ -169,7 +187,7 @@ class KellyWhittleNetwork(Model):
         if not (value := self._value("phi", state)):
             raise ModelError(
                 f"The network can reach {show(state)}, where phi is 0. To keep it out, make psi 0 on every base "
-                "state that has a corner outside the state space."
+                "state that has a corner outside the state space. If a float underflowed, return a Fraction."
             )
         return value
 
@@ -224,7 +242,7 @@ class KellyWhittleNetwork(Model):
         if isinstance(self._survey, Survey):
             return self._survey.law()
         try:
-            return self.chain().equilibrium()
+            return MarkovChain.from_rule(self._rule, self._start, max_states=MOST_SOLVED_STATES).equilibrium()
         except TooLargeError:
             raise ModelError(f"{self._survey} The chain is too large or infinite, so solve chain(limit=...).") from None
 

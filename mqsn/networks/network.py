@@ -8,7 +8,7 @@ import math
 from abc import abstractmethod
 from collections.abc import Callable, Iterator
 from functools import cache, cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -20,7 +20,7 @@ from mqsn.errors import ModelError
 from mqsn.inputs import ROUNDING, Array, Number, State
 from mqsn.networks.blocking import EXCLUSIVE, Blocking
 from mqsn.networks.product_form import ProductForm
-from mqsn.networks.routing import moved, routes
+from mqsn.networks.routing import moved, reversed_routing, routes
 from mqsn.queues.measured import MeasuredModel
 from mqsn.queues.station import MEASURE_NAMES, Measures, Station
 from mqsn.tables import Table
@@ -61,6 +61,15 @@ class Network(MeasuredModel):
             return np.allclose(flows, flows.T, rtol=ROUNDING, atol=0) and 0 not in self._blocking.rooms
         return True
 
+    def reversed(self) -> Self:
+        """The network that the backward film shows: the same but for the routing."""
+        if self._refusing and self.blocking in ("lose", "hold"):
+            raise ModelError(
+                f"Under {self.blocking!r} the backward film is no network of this kind. Use chain().reversed()."
+            )
+        arrival_rates, routing = reversed_routing(self._links, self._traffic)
+        return self.replace(routing=routing, **{"arrival_rates": arrival_rates} if self._links[0].any() else {})
+
     @property
     def bottleneck(self) -> int | None:
         """The number of the first queue with the highest load; None if no queue can fill up."""
@@ -69,7 +78,7 @@ class Network(MeasuredModel):
 
     @cached_property
     def _loads(self) -> Array:
-        return numbers([station.load for station in self._stations])
+        return inputs.numbers([station.load for station in self._stations])
 
     @cached_property
     def _stations(self) -> list[Station]:
@@ -168,7 +177,9 @@ class Network(MeasuredModel):
                 / law._constant
                 for j in queues
             ]
-        return Measures(*map(numbers, zip(*map(Station.measures, self._stations, marginals, throughput), strict=True)))
+        return Measures(
+            *map(inputs.numbers, zip(*map(Station.measures, self._stations, marginals, throughput), strict=True))
+        )
 
     def _completions(self, n: State) -> Array:
         rates = inputs.zeros(len(self._links), like=self._links)
@@ -193,12 +204,7 @@ class Network(MeasuredModel):
         return Table(title, header, [(name, *values) for name, values in rows.items()], note)
 
 
-def numbers(values: Any) -> Array:
-    values = [inputs.plain(value) for value in values]
-    return inputs.array(values, inputs.is_exact(values))
-
-
 def _as_count_law(marginal: Distribution) -> CountLaw:
     if isinstance(marginal, CountLaw):
         return marginal
-    return CountLaw(numbers(marginal[n] for n in range(max(marginal) + 1)))
+    return CountLaw(inputs.numbers(marginal[n] for n in range(max(marginal) + 1)))

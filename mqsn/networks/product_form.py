@@ -16,7 +16,7 @@ import numpy as np
 
 from mqsn import inputs
 from mqsn.chains.distribution import MOST_TERMS, Distribution
-from mqsn.chains.laws import CountLaw, running_products
+from mqsn.chains.laws import CountLaw, running_products, splits
 from mqsn.errors import ModelError, TooLargeError
 from mqsn.inputs import Array, Number, State
 
@@ -58,7 +58,7 @@ class ProductForm(Distribution):
             remedy = "Use float rates." if exact else "Use fewer."
             raise TooLargeError(f"{total:,} customers at {queues} queues are too many to sum over. {remedy}")
         ratios = [*ratios, inputs.zeros(total, like=ratios[0]) + 1] if is_limit else ratios
-        scale = 1 if exact else _centring_scale(ratios, total)
+        scale = 1 if exact else centring_scale(ratios, total)
         return cls([CountLaw(running_products(scale * own)) for own in ratios], exclusive, total, queues)
 
     @property
@@ -191,7 +191,7 @@ def _convolve(first: Array, second: Array, size: int | None) -> Array:
     return result
 
 
-def _centring_scale(ratios: Sequence[Array], total: int) -> float:
+def centring_scale(ratios: Sequence[Array], total: int) -> float:
     """Multiplying all ratios by one number changes no probability. This one makes the factors' means add up
     to the total, so that the weights that matter are far from overflow and underflow."""
     logs = np.full((len(ratios), total + 1), -np.inf)
@@ -206,17 +206,3 @@ def _centring_scale(ratios: Sequence[Array], total: int) -> float:
         is_short = (weights @ numbers / weights.sum(axis=1)).sum() < total - 0.25
         low, high = (middle, high) if is_short else (low, middle)
     return math.exp((low + high) / 2)
-
-
-def splits(total: int, rooms: Sequence[float]) -> Iterator[tuple[int, ...]]:
-    """All the ways to spread customers over queues with the given rooms.
-
-    >>> list(splits(2, [math.inf, 1]))
-    [(2, 0), (1, 1)]
-    """
-    if len(rooms) == 1 or total == 0:
-        yield from [(total,) + (0,) * (len(rooms) - 1)] * (total <= rooms[0])
-        return
-    for first in range(int(min(total, rooms[0])), int(max(total - sum(rooms[1:]), 0)) - 1, -1):
-        for rest in splits(total - first, rooms[1:]):
-            yield (first, *rest)

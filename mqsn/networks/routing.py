@@ -8,7 +8,7 @@ on to j with probability p_ij. The rate lambda_j at which customers reach queue 
 These are the balance equations of a chain on 0, ..., J that follows a single customer.
 """
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -23,14 +23,18 @@ from mqsn.inputs import ROUNDING, Array, Number, Numbers, State
 from mqsn.tables import show, show_some
 
 
-def with_outside(arrival_rates: Array, routing: Array) -> Array:
+def _queue_name(index: int) -> str:
+    return f"queue {index + 1}"
+
+
+def with_outside(arrival_rates: Array, routing: Array, name: Callable[[int], str] = _queue_name) -> Array:
     """Routing among the queues 0, ..., J: row 0 holds the arrival rates, column 0 the exit probabilities."""
     slack = 0 if routing.dtype == object else ROUNDING
     exits = 1 - routing.sum(axis=1)
     for i in (exits < -slack).nonzero()[0][:1]:
         raise ModelError(
-            f"The routing probabilities out of queue {i + 1} add up to {show(1 - exits[i], 13)}. "
-            f"Lower the entries of routing[{i}] to a total of at most 1."
+            f"The routing probabilities out of {name(i)} add up to {show(1 - exits[i], 13)}. "
+            f"Lower them to a total of at most 1."
         )
     full = inputs.zeros((len(routing) + 1,) * 2, like=routing)
     full[0, 1:], full[1:, 1:], full[1:, 0] = arrival_rates, routing, np.where(exits > slack, exits, 0 * exits)
@@ -43,13 +47,13 @@ def reachable(links: Array, starts: Iterable[int]) -> set[int]:
     return {int(j) for i in starts for j in breadth_first_order(graph, i, return_predecessors=False)}
 
 
-def traffic_rates(routing: Array) -> Array:
+def traffic_rates(routing: Array, name: Callable[[int], str] = _queue_name) -> Array:
     """Solve the traffic equations, given routing with the outside. Queues that nobody visits get 0."""
     visited = np.array(sorted(reachable(routing, [0])))
     if trapped := sorted(set(visited.tolist()) - reachable(routing.T, [0])):
         raise ModelError(
-            f"Customers who reach queue{'s' * (len(trapped) > 1)} {show_some(trapped)} can never leave the "
-            f"network. Let a row such as routing[{trapped[-1] - 1}] add up to less than 1."
+            f"Customers who reach {show_some(name(i - 1) for i in trapped)} can never leave the network. Let the "
+            f"routing probabilities out of {name(trapped[-1] - 1)} add up to less than 1."
         )
     one_customer = solvers.equilibrium(as_moves(routing).merged().among(visited))
     rates = inputs.zeros(len(routing), like=routing)
@@ -73,8 +77,24 @@ def visit_ratios(routing: Array) -> Array:
     return tour._pi / tour._pi[tour._pi.nonzero()[0][0]]
 
 
+def reversed_routing(links: Array, traffic: Array) -> tuple[Array, Array]:
+    """The arrival rates and routing that turn every flow round. A queue that nobody visits keeps its row."""
+    rates = np.append(traffic[:1] * 0 + 1, traffic)[:, None]
+    turned = np.where(rates > 0, (rates * links).T / np.where(rates > 0, rates, 1), links)
+    return turned[0, 1:], turned[1:, 1:]
+
+
 def by_class(routing: Numbers, classes: int, queues: int) -> list[list[Any]]:
     """Routing between (class, queue) pairs as a matrix, in the order (1, 1), (1, 2), ..., (2, 1), ..."""
+    if not isinstance(routing, Mapping) and np.ndim(np.array(routing, dtype=object)) == 3:
+        blocks = inputs.vector(
+            routing, "routing", lambda own, name: inputs.square_matrix(own, name, inputs.non_negative, queues), classes
+        )
+        return [
+            [0] * (c * queues) + row + [0] * ((classes - c - 1) * queues)
+            for c, block in enumerate(blocks)
+            for row in block
+        ]
     if not isinstance(routing, Mapping):
         return inputs.square_matrix(routing, "routing", inputs.non_negative, classes * queues)
     place = {(c + 1, j + 1): c * queues + j for c in range(classes) for j in range(queues)}

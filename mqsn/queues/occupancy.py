@@ -40,7 +40,7 @@ def kaufman_roberts(loads: Array, sizes: Array, capacity: int) -> Occupancy:
             g[oldest:], log_scale = [value / top for value in g[oldest:]], log_scale + math.log(top)
             oldest = next(i for i in range(oldest, k + 1) if g[i])  # what has underflowed needs no more scaling
     weights = np.array(g)
-    return Occupancy(np.arange(capacity + 1)[:, None], weights / weights.sum(), log_scale + _log(weights.sum()))
+    return Occupancy(np.arange(capacity + 1)[:, None], weights / weights.sum(), log_scale + inputs.log(weights.sum()))
 
 
 def by_summation(loads: Array, usage: Array, capacities: Array, keep_calls: bool = False) -> Occupancy:
@@ -75,9 +75,4 @@ def by_summation(loads: Array, usage: Array, capacities: Array, keep_calls: bool
         rows, weights = rows[first], plus.reduceat(weights, first)
     top = 0 if exact else weights.max()
     weights = weights if exact else np.exp(weights - top)
-    return Occupancy(rows, weights / weights.sum(), float(top + _log(weights.sum())))
-
-
-def _log(value: inputs.Number) -> float:
-    numerator, denominator = value.as_integer_ratio()  # a Fraction may be too large for a float
-    return math.log(numerator) - math.log(denominator)
+    return Occupancy(rows, weights / weights.sum(), float(top + inputs.log(weights.sum())))

@@ -8,12 +8,14 @@ The series converges if p stays above 1 and diverges if it stays at or below 1 (
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from mqsn.inputs import Array
 
 LAST = 4  # windows that must agree
+QUIET_LEVELS, LEVELS_TO_GIVE_UP = 5, 400
 
 
 @dataclass(frozen=True)
@@ -36,3 +38,14 @@ def converges(windows: Sequence[Window]) -> bool | None:
     if max(powers) <= 1 + 1e-5:
         return False
     return True if min(powers) >= 1.1 else None
+
+
+def has_settled(masses: Sequence[Any], total: Any) -> bool:
+    """Whether the last few of these terms, one per number of customers, no longer change a mean."""
+    return len(masses) > QUIET_LEVELS and max(masses[-QUIET_LEVELS:]) / total * len(masses) < 1e-17
+
+
+def is_growing(masses: Sequence[Any]) -> bool:
+    """Whether the terms have not fallen for a long time, and their growth is not wearing off."""
+    early, middle, late = (masses[-1 - k * (len(masses) // 4)] for k in (2, 1, 0))
+    return len(masses) > 12 and late >= middle >= early > 0 and late / middle * 5 / 4 >= middle / early

@@ -118,5 +118,5 @@ def test_a_network_diagram_shows_probabilities_or_flows():
 
     assert {"a=9", "1/5", "4/5", "1/2", "load 0.83"} <= words()
     assert {"9", "2", "8", "1"} <= words(flows=True)
-    with pytest.raises(ModelError, match="needs a network"):
+    with pytest.raises(ModelError, match="needs an OpenNetwork"):
         mqsn.network_diagram(ring())

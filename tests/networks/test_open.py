@@ -153,7 +153,7 @@ def test_overload_names_the_queue_and_the_remedy():
     ("bad", "message"),
     [
         ({"routing": [[0.6, 0.6], [0, 0]]}, r"queue 1 add up to 1\.2"),
-        ({"routing": [[0, 1], [1, 0]]}, "queues 1, 2 can never leave"),
+        ({"routing": [[0, 1], [1, 0]]}, "queue 1, queue 2 can never leave"),
         ({"routing": [[0, 0.5], [0, 1]]}, "queue 2 can never leave"),
         ({"routing": [[0, -0.1], [0, 0]]}, r"routing\[0\]\[1\] is -0.1"),
         ({"routing": [[0, 0]]}, "2 by 2"),
