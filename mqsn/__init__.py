@@ -26,12 +26,16 @@ from mqsn.networks.joined import QuasiReversibleNetwork
 from mqsn.networks.kelly_whittle import KellyWhittleNetwork
 from mqsn.networks.open import OpenNetwork
 from mqsn.networks.routed import BCMPNetwork, RoutedNetwork
+from mqsn.phase_type.distribution import PhaseType
+from mqsn.phase_type.qbd import QuasiBirthDeath
+from mqsn.phase_type.queue import PhaseTypeQueue
 from mqsn.queues.birth_death import BirthDeath
 from mqsn.queues.disciplines import Discipline
 from mqsn.queues.erlang import erlang_b, erlang_c
 from mqsn.queues.loss import LossNetwork
 from mqsn.queues.multiclass import MulticlassQueue
 from mqsn.queues.order_independent import OrderIndependentQueue
+from mqsn.queues.phased import MulticlassPhaseTypeQueue
 from mqsn.queues.queue import Queue
 
 if _TYPE_CHECKING:
@@ -52,9 +56,13 @@ __all__ = [
     "LossNetwork",
     "MarkovChain",
     "ModelError",
+    "MulticlassPhaseTypeQueue",
     "MulticlassQueue",
     "OpenNetwork",
     "OrderIndependentQueue",
+    "PhaseType",
+    "PhaseTypeQueue",
+    "QuasiBirthDeath",
     "QuasiReversibleNetwork",
     "Queue",
     "ReducibleError",

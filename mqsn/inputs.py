@@ -56,6 +56,12 @@ def positive(value: Any, name: str) -> Number:
     return result
 
 
+def probability(value: Any, name: str) -> Number:
+    if (p := non_negative(value, name)) > 1:
+        raise ModelError(f"{name} is {p}. A probability must be at most 1.")
+    return p
+
+
 def whole(value: Any, name: str, least: int = 0, most: float = math.inf) -> int:
     result = number(value, name)
     if not least <= result <= most or result == math.inf or result != int(result):

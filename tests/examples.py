@@ -105,3 +105,15 @@ def split_state(p, repair=0, limit=8):
         yield "b", repair * (n == "a")
 
     return mqsn.MarkovChain.from_rule(rule, 0, keep=lambda n: n in ("a", "b") or n <= limit)
+
+
+@st.composite
+def phase_types(draw, most=3):
+    """Exact, with loops between the phases, and without mass at zero."""
+    size = draw(st.integers(1, most))
+    weights = draw(st.lists(st.integers(0, 2), min_size=size, max_size=size).filter(any))
+    rows = [[draw(rates | st.just(0)) * (i != k) for k in range(size)] for i in range(size)]
+    for i, row in enumerate(rows):
+        row[(i + 1) % size] += i < size - 1
+        row[i] = -sum(row) - draw(rates if i == size - 1 else rates | st.just(0))
+    return mqsn.PhaseType(initial=[Fraction(w, sum(weights)) for w in weights], generator=rows)

@@ -121,11 +121,16 @@ class Distribution(Tabular, Mapping[State, Number]):
 
     def marginal(self, queue: int) -> "Distribution":
         """The distribution of one coordinate of the state, counted from 1."""
-        states = [state if isinstance(state, tuple) else (state,) for state in self]
-        j = inputs.whole(queue, "queue", least=1, most=min(map(len, states))) - 1
+        size = min(len(state) if isinstance(state, tuple) else 1 for state in self)
+        j = inputs.whole(queue, "queue", least=1, most=size) - 1
+        return self.map(lambda state: state[j] if isinstance(state, tuple) else state)
+
+    def map(self, function: Callable[[State], State]) -> "Distribution":
+        """The distribution of function(state), if the states are finitely many."""
         weights: dict[State, Number] = {}
-        for state, p in zip(states, self.values(), strict=True):
-            weights[state[j]] = weights.get(state[j], 0) + p
+        for state, p in self.items():
+            value = inputs.as_state(function(state))
+            weights[value] = weights.get(value, 0) + p
         return Distribution(dict(sorted(weights.items())) if inputs.counts(tuple(weights)) else weights)
 
     def distance(self, other: Mapping[State, Any]) -> Number:

@@ -14,7 +14,7 @@ ROW_TOLERANCE = 1e-9
 
 def read_generator(generator: Numbers) -> Moves:
     entries = entries_of(generator, "generator")
-    _refuse_bad(entries, "generator", entries.source != entries.target, "those off the diagonal are rates")
+    refuse_bad(entries, "generator", entries.source != entries.target, "those off the diagonal are rates")
     moves = entries.merged()
     row_sums, exits = entries.exit_rates(), moves.exit_rates()
     for i in (np.abs(row_sums) > (0 if moves.is_exact else ROW_TOLERANCE) * exits).nonzero()[0][:1]:
@@ -27,14 +27,14 @@ def read_generator(generator: Numbers) -> Moves:
 
 def read_probabilities(matrix: Numbers) -> Moves:
     entries = entries_of(matrix, "matrix")
-    _refuse_bad(entries, "matrix", True, "they are probabilities")
+    refuse_bad(entries, "matrix", True, "they are probabilities")
     row_sums = entries.exit_rates()
     for i in (np.abs(row_sums - 1) > (0 if entries.is_exact else ROW_TOLERANCE)).nonzero()[0][:1]:
         raise ModelError(f"Row {i} of the matrix sums to {show(row_sums[i], 12)}. Make its probabilities sum to 1.")
     return entries.where(entries.rate != 0)
 
 
-def _refuse_bad(entries: Moves, name: str, is_signed: Array | bool, reason: str) -> None:
+def refuse_bad(entries: Moves, name: str, is_signed: Array | bool, reason: str) -> None:
     value = entries.rate
     for k in ((np.abs(value) == np.inf) | (value != value) | (is_signed & (value < 0))).nonzero()[0][:1]:
         raise ModelError(

@@ -9,7 +9,7 @@ import numpy as np
 from mqsn.chains.base import Chain
 from mqsn.errors import ModelError, TooLargeError
 from mqsn.figures import svg
-from mqsn.figures.layout import lay_out
+from mqsn.figures.layout import Layout, lay_out
 from mqsn.figures.palette import BAD, FAINT, INK, MUTED, PAPER
 from mqsn.figures.picture import Picture
 from mqsn.figures.svg import Track, unit
@@ -36,7 +36,14 @@ class Stress:
 class Sheet:
     """The geometry of a transition diagram, and its layers."""
 
-    def __init__(self, chain: Chain, window: Window = None, step: float = 100, overhang: bool = False) -> None:
+    def __init__(
+        self,
+        chain: Chain,
+        window: Window = None,
+        step: float = 100,
+        overhang: bool = False,
+        points: Iterable[complex] = (),
+    ) -> None:
         if window is not None and not callable(window):
             raise ModelError(f"window must be a function that says which states to draw, not {window!r}.")
         inside = np.array([window is None or bool(window(state)) for state in chain.states])
@@ -58,10 +65,12 @@ class Sheet:
         self.step = complex(step + 2 * (self.half_width - RADIUS), step + (self.half_width - RADIUS))
 
         self.layout = lay_out([names[i] for i in drawn], jumps.among(drawn))
-        points = dict(zip((names[i] for i in drawn), self.layout.points, strict=True))
-        own = np.array([points[state] for state in self.shown])
+        if points := [complex(point) for point in points]:
+            self.layout = Layout(points)
+        places = dict(zip((names[i] for i in drawn), self.layout.points, strict=True))
+        own = np.array([places[state] for state in self.shown])
         self._low, self._high = (complex(own.real.min(), own.imag.min()), complex(own.real.max(), own.imag.max()))
-        self.at = {state: self._scaled(point) for state, point in points.items()}
+        self.at = {state: self._scaled(point) for state, point in places.items()}
         self._extent = list(self.at.values())
         # Room for a triangle that pokes out of a lattice, so that a click shifts nothing.
         if overhang and self.layout.place and len(self.shown[0]) == 2:

@@ -8,8 +8,10 @@ from mqsn.labs.fixed_routes import route_or_dice, routes, web_service
 from mqsn.labs.joined_queues import no_overtaking, split_state, swap_a_queue
 from mqsn.labs.kelly import fifo_against_ps, guess_and_verify, network_reversal, positions
 from mqsn.labs.lab import Lab
+from mqsn.labs.matrix_geometric import generator_blocks, race, variability
 from mqsn.labs.open_networks import clinic, feedback, single_queue, traffic
 from mqsn.labs.partial_balance import ladder, triangles
+from mqsn.labs.phase_type import approximation, insensitivity, phases
 from mqsn.labs.preliminaries import explosion, relaxation, time_averages
 from mqsn.labs.quasi_reversibility import four_kinds, msccc_scan, msccc_stability
 from mqsn.labs.reversibility import birth_death, circulation, loss_network, shared_buffer
@@ -20,6 +22,7 @@ __all__ = [
     "Lab",
     "Routing",
     "Slider",
+    "approximation",
     "arrival_view",
     "birth_death",
     "blocking_protocols",
@@ -33,14 +36,18 @@ __all__ = [
     "fifo_against_ps",
     "films",
     "four_kinds",
+    "generator_blocks",
     "guess_and_verify",
+    "insensitivity",
     "ladder",
     "loss_network",
     "msccc_scan",
     "msccc_stability",
     "network_reversal",
     "no_overtaking",
+    "phases",
     "positions",
+    "race",
     "relaxation",
     "route_or_dice",
     "routes",
@@ -54,5 +61,6 @@ __all__ = [
     "time_averages",
     "traffic",
     "triangles",
+    "variability",
     "web_service",
 ]

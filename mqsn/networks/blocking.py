@@ -57,7 +57,9 @@ class Blocking:
         chances = self._chances[j]
         if others >= self.rooms[j] or chances is None:
             return int(others < self.rooms[j])
-        return _probability(chances(others), f"acceptance[{j}]({others})") if callable(chances) else chances[others]
+        return (
+            inputs.probability(chances(others), f"acceptance[{j}]({others})") if callable(chances) else chances[others]
+        )
 
     def rerouted(self, links: Array, accepted: Sequence[Number]) -> Array:
         """Where customers really end up, given the chance that each queue would accept them."""
@@ -96,14 +98,8 @@ def _jumping(links: Array, accepted: Array) -> Array:
     return settled + trying
 
 
-def _probability(value: Any, name: str) -> Number:
-    if (p := inputs.non_negative(value, name)) > 1:
-        raise ModelError(f"{name} is {p}. A probability must be at most 1.")
-    return p
-
-
 def _chances(value: Any, name: str) -> tuple[Number, ...] | Callable[[int], Any] | None:
-    return value if value is None or callable(value) else tuple(inputs.vector(value, name, _probability))
+    return value if value is None or callable(value) else tuple(inputs.vector(value, name, inputs.probability))
 
 
 def _room(capacity: int | None, chances: Any) -> Any:

@@ -16,13 +16,13 @@ from mqsn import inputs
 from mqsn.chains.chain import MarkovChain
 from mqsn.chains.distribution import Distribution
 from mqsn.chains.laws import CountLaw
+from mqsn.chains.measured import MEASURE_NAMES, MeasuredModel, Measures
 from mqsn.errors import ModelError
 from mqsn.inputs import ROUNDING, Array, Number, State
 from mqsn.networks.blocking import EXCLUSIVE, Blocking
 from mqsn.networks.product_form import ProductForm
 from mqsn.networks.routing import moved, reversed_routing, routes
-from mqsn.queues.measured import MeasuredModel
-from mqsn.queues.station import MEASURE_NAMES, Measures, Station
+from mqsn.queues.station import Station
 from mqsn.tables import Table
 
 

@@ -8,7 +8,6 @@ the weight of a state has one factor per position l:
 
 import math
 from abc import abstractmethod
-from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 from itertools import product
@@ -101,10 +100,7 @@ class OrderedQueue(Model):
         """The distribution of the number of customers of each class."""
         size = len(self.arrival_rates)
         if not self.has_product_form:
-            counts: Counter[State] = Counter()
-            for line, chance in self._law.items():
-                counts[tuple(map(line.count, range(1, size + 1)))] += chance  # type: ignore[assignment]
-            return Distribution(counts)
+            return self._law.map(lambda line: tuple(map(line.count, range(1, size + 1))))
 
         def probability(n: State) -> Number | None:
             if not inputs.counts(n) or len(n) != size:

@@ -8,12 +8,12 @@ from mqsn import inputs
 from mqsn.chains.chain import MarkovChain
 from mqsn.chains.distribution import Distribution
 from mqsn.chains.laws import CountLaw
+from mqsn.chains.measured import MEASURE_NAMES, MeasuredModel, Measures
 from mqsn.chains.model import chain_up_to
 from mqsn.chains.streams import Stream
 from mqsn.errors import ModelError, UnstableError
 from mqsn.inputs import Number
-from mqsn.queues.measured import MeasuredModel
-from mqsn.queues.station import MEASURE_NAMES, Measures, Station
+from mqsn.queues.station import Station
 from mqsn.tables import Table, show
 
 

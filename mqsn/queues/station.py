@@ -8,30 +8,19 @@ With n customers present, min(n, servers) are in service. If customers arrive at
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from mqsn import inputs
 from mqsn.chains.laws import CountLaw, running_products
+from mqsn.chains.measured import Measures
 from mqsn.errors import ModelError, TooLargeError
 from mqsn.inputs import ROUNDING, Array, Number
 from mqsn.tables import show
 
 MOST_LEVELS = 5_000_000
 MOST_EXACT_LEVELS = 2_000
-
-
-class Measures(NamedTuple):
-    throughput: Any
-    utilization: Any
-    mean_number: Any
-    mean_number_waiting: Any
-    mean_sojourn_time: Any
-    mean_waiting_time: Any
-
-
-MEASURE_NAMES = [name.replace("_", " ") for name in Measures._fields]
 
 
 @dataclass(frozen=True)

@@ -1,10 +1,21 @@
 """The measures that queues and networks have in common."""
 
 from abc import abstractmethod
-from typing import Any
+from typing import Any, NamedTuple
 
 from mqsn.chains.model import Model
-from mqsn.queues.station import Measures
+
+
+class Measures(NamedTuple):
+    throughput: Any
+    utilization: Any
+    mean_number: Any
+    mean_number_waiting: Any
+    mean_sojourn_time: Any
+    mean_waiting_time: Any
+
+
+MEASURE_NAMES = [name.replace("_", " ") for name in Measures._fields]
 
 
 class MeasuredModel(Model):

@@ -1,0 +1,120 @@
+"""Labs on phase-type distributions."""
+
+import math
+
+import numpy as np
+from scipy import special
+
+from mqsn.chains.chain import MarkovChain
+from mqsn.figures import plots, svg
+from mqsn.figures.customers import travelling
+from mqsn.figures.palette import BLUE, GREEN, INK, RED
+from mqsn.figures.picture import Picture, above
+from mqsn.figures.transitions import Sheet
+from mqsn.inputs import Array
+from mqsn.labs.controls import Choice, Slider
+from mqsn.labs.lab import Lab
+from mqsn.phase_type.distribution import PhaseType
+from mqsn.queues.phased import MulticlassPhaseTypeQueue
+
+
+def phases() -> Lab:
+    """A token walks through four phases, and the histogram of its times fills in the density."""
+    return Lab(
+        _draw_phases,
+        walks=Choice("Walks counted", [5, 20, 100, 500, 5000], 20),
+        early=Slider("Chance to end early", 0.0, 0.0, 0.9, 0.1),
+        first=Slider("Rate of phase 1", 2.0, 1.0, 12.0, 1.0),
+    )
+
+
+def _draw_phases(walks: int, early: float, first: float) -> tuple[Picture, str]:
+    time = PhaseType.coxian([first, 2, 2, 2], [1 - early, 1, 1])
+    rates = {(k, step or "end"): rate for k, steps in enumerate(time._steps, start=1) for step, rate in steps}
+    row = MarkovChain.from_rates({(1, 2): 0, (2, 3): 0, (3, 4): 0} | rates)
+    sheet = Sheet(row, step=140, points=range(5))
+    # The first five walks in frames of a fifth of a unit of time, with a rest at the end of each.
+    frames = []
+    for seed in range(5):
+        path = row.simulate(100, 1, seed=seed)
+        stays = np.append(np.ceil(5 * np.diff(path.times)), 3).astype(int)
+        frames += np.repeat([sheet.at[state] for state in path.states], stays).tolist()
+    walker = travelling(
+        svg.circle(0, 23, fill=RED, fill_opacity=0.25, stroke=RED, stroke_width=3), frames, [True] * len(frames), 0.25
+    )
+    picture = sheet.picture(sheet.arrows({}, INK), sheet.rate_labels(sheet.rates), sheet.states({}), walker)
+
+    samples, edges, t = time.rvs(walks, seed=1), np.linspace(0, 5, 26), np.linspace(0, 5, 101)
+    ax = plots.axes(f"The times of {walks:,} walks", "time t", "density", width=720, height=250)
+    plots.bars(
+        ax, edges[:-1] + 0.1, np.histogram(samples, edges)[0] / walks / 0.2, BLUE, 0.19, alpha=0.45, label="histogram"
+    )
+    ax.plot(t, density := time.pdf(t), color=INK, linewidth=2, label="exact density")
+    ax.set(xlim=(0, 5), ylim=(0, min(max(1.1, 1.05 * density.max()), 3)))
+    plots.legend(ax, columns=2)
+    return above(
+        picture._indented(50), plots.picture(ax)
+    ), f"The mean is {time.mean():.2f} and the SCV {time.scv:.2f}. The walks average {samples.mean():.2f}."
+
+
+def _lognormal(t: Array) -> Array:
+    return special.ndtr((np.log(np.maximum(t, 1e-300)) + 0.125) / 0.5)
+
+
+# Each has mean 1: its distribution function, its SCV, and a time beyond which little is left.
+TARGETS = {
+    "fixed": (lambda t: 1.0 * (np.asarray(t) >= 1 - 1e-12), 0, 1),
+    "uniform": (lambda t: np.clip(np.asarray(t) - 0.5, 0, 1), 1 / 12, 1.5),
+    "lognormal": (_lognormal, math.exp(0.25) - 1, 4),
+}
+
+
+def approximation() -> Lab:
+    """More and more phases imitate a fixed, a uniform or a lognormal duration."""
+    return Lab(
+        _draw_approximation,
+        count=Choice("Phases", [2, 3, 5, 10, 20, 50, 100, 200], 5),
+        target=Choice("Duration", list(TARGETS)),
+    )
+
+
+def _draw_approximation(count: int, target: str) -> tuple[Picture, str]:
+    cdf, scv, horizon = TARGETS[target]
+    time, t = PhaseType.approximating(cdf, phases=count, horizon=horizon), np.linspace(0, 3, 76)
+    ax = plots.axes(f"A {target} duration, and {count} phases", "time t", "P(duration ≤ t)", width=720, height=320)
+    fine = np.linspace(0, 3, 301)
+    ax.plot(fine, cdf(fine), "--", color=INK, linewidth=2, label=target)
+    ax.plot(t, time.cdf(t), color=BLUE, linewidth=2.5, label="phase-type")
+    ax.set(xlim=(0, 3), ylim=(-0.02, 1.02))
+    plots.legend(ax, "lower right")
+    return plots.picture(
+        ax
+    ), f"The imitation has mean {time.mean():.3f} and SCV {time.scv:.3f}. The target has 1 and {scv:.3f}."
+
+
+def insensitivity() -> Lab:
+    """Change the service time at a fixed mean, and see which disciplines notice."""
+    return Lab(
+        _draw_insensitivity,
+        scv=Choice("SCV of the service", [0.5, 0.7, 1, 2, 5, 10, 20], 1),
+        load=Slider("Load ρ", 0.7, 0.2, 1.2, 0.1),
+    )
+
+
+def _draw_insensitivity(scv: float, load: float) -> tuple[Picture, str]:
+    room = 5
+    queue = MulticlassPhaseTypeQueue(
+        arrival_rates=[load], services=PhaseType.from_mean_and_scv(1, scv), discipline="PS", capacity=room
+    )
+    counts, lost = np.arange(room + 1), []
+    ax = plots.axes("The queue length, by brute force", "customers present", "probability", width=720, height=300)
+    for name, shift, hue, alpha in ("FIFO", -0.27, RED, 1), ("PS", 0, BLUE, 0.6), ("LIFO-PR", 0.27, GREEN, 0.3):
+        law = queue.replace(discipline=name).chain().equilibrium().map(len)
+        plots.bars(ax, counts + shift, list(law.values()), hue, 0.26, alpha=alpha, label=name)
+        lost.append(f"{law[room]:.1%} under {name}")
+    ax.hlines(
+        load**counts / (load**counts).sum(), counts - 0.45, counts + 0.45, INK, linewidth=2, label="exponential service"
+    )
+    ax.set(ylim=(0, 1.25 * ax.dataLim.y1), xticks=counts)
+    plots.legend(ax, columns=4)
+    return plots.picture(ax), f"The share that finds no room is {', '.join(lost)}."

@@ -1,0 +1,1 @@
+"""Durations made of exponential phases, and the queues that they lead to."""

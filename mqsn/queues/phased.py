@@ -1,0 +1,154 @@
+"""A multi-class queue whose service times are of phase type.
+
+In a symmetric queue, a customer in phase k weighs arrival_rate(c) * (its mean time in phase k) / kappa.
+These times add up to the mean, so the classes in the line have the distribution that they have with
+exponential service. That is insensitivity.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from itertools import product
+from typing import Any
+
+from mqsn import inputs
+from mqsn.chains.chain import MarkovChain
+from mqsn.chains.distribution import Distribution
+from mqsn.chains.formula import Formula
+from mqsn.chains.model import Model, no_product_form, times_by_little
+from mqsn.errors import ModelError
+from mqsn.inputs import Array, Number, Numbers, State
+from mqsn.phase_type.distribution import PhaseType
+from mqsn.phase_type.queue import positive_time
+from mqsn.queues.disciplines import Discipline
+from mqsn.queues.multiclass import MulticlassQueue
+from mqsn.tables import Table
+
+
+class MulticlassPhaseTypeQueue(Model):
+    """Like MulticlassQueue, with a PhaseType per class in `services`. A state lists (class, phase) by position.
+
+    >>> steady = MulticlassPhaseTypeQueue(arrival_rates=[1], services=PhaseType.erlang(5, mean=0.5), discipline="PS")
+    >>> steady.mean_number.round(12)
+    array([1.])
+    """
+
+    arrival_rates: Array
+    services: tuple[PhaseType, ...]
+    discipline: Discipline
+    capacity: int | None
+    _exponential: MulticlassQueue
+
+    def __init__(
+        self,
+        *,
+        arrival_rates: Numbers,
+        services: PhaseType | Sequence[PhaseType],
+        discipline: Any,
+        capacity: int | None = None,
+    ) -> None:
+        size = len(inputs.vector(arrival_rates, "arrival_rates", inputs.non_negative))
+        times = tuple(inputs.one_or_each(services, "services", positive_time, size))
+        plain = MulticlassQueue(
+            arrival_rates=arrival_rates,
+            service_rates=[1 / time.mean() for time in times],
+            discipline=discipline,
+            capacity=capacity,
+        )
+        self._set(
+            arrival_rates=plain.arrival_rates,
+            services=times,
+            discipline=plain.discipline,
+            capacity=plain.capacity,
+            _exponential=plain,
+        )
+
+    def chain(self, limit: int | None = None) -> MarkovChain:
+        """With the events ("arrival", c) and ("departure", c). Each customer draws its first phase on arrival."""
+        bounds = [bound for bound in (inputs.optional_limit(limit, "limit"), self.capacity) if bound is not None]
+        if not bounds:
+            raise ModelError("This model has infinitely many states. Say where to cut it: chain(limit=4).")
+
+        def rule(line: State) -> Iterator[tuple[State, Number, Any]]:
+            for c, rate in enumerate(self.arrival_rates.tolist() if len(line) != self.capacity else (), start=1):
+                for phase, p in self.services[c - 1]._starts:
+                    yield from (
+                        (longer, rate * p * q, ("arrival", c))
+                        for longer, q in self._exponential._joins(line, (c, phase))
+                    )
+            for k, (c, now) in enumerate(line):
+                speed = self.discipline._speed(len(line)) * self.discipline._row("gamma", len(line))[k]
+                for phase, rate in self.services[c - 1]._steps[now - 1] if speed else ():
+                    staying = ((c, phase),) if phase else ()
+                    yield (*line[:k], *staying, *line[k + 1 :]), speed * rate, None if phase else ("departure", c)
+
+        return MarkovChain.from_rule(rule, (), keep=lambda line: len(line) <= min(bounds))
+
+    @property
+    def has_product_form(self) -> bool:
+        is_exponential = all(len(time.initial) == 1 for time in self.services)
+        return self._exponential.has_product_form if is_exponential else self.discipline._is_symmetric(self.capacity)
+
+    @property
+    def is_stable(self) -> bool:
+        return self._exponential.is_stable
+
+    def equilibrium(self) -> Distribution:
+        """By the theorem, or else from the chain."""
+        return self._law
+
+    def class_counts(self) -> Distribution:
+        """The distribution of the number of customers of each class."""
+        if self.has_product_form:
+            return self._exponential.class_counts()
+        return self._law.map(
+            lambda line: tuple(sum(own == c for own, _ in line) for c in range(1, len(self.services) + 1))
+        )
+
+    @property
+    def mean_number(self) -> Array:
+        return inputs.numbers(self.class_counts().mean())
+
+    @property
+    def loss_probability(self) -> Array:
+        if self.has_product_form:
+            return self._exponential.loss_probability
+        return self.arrival_rates * 0 + self._law.expect(lambda line: len(line) == self.capacity)
+
+    @property
+    def throughput(self) -> Array:
+        return self.arrival_rates * (1 - self.loss_probability)
+
+    @property
+    def mean_sojourn_time(self) -> Array:
+        return times_by_little(self.mean_number, self.throughput, self._exponential._service_times)
+
+    @cached_property
+    def _law(self) -> Distribution:
+        if not self.has_product_form:
+            if self.capacity is None:
+                raise no_product_form("queue")
+            return self.chain().equilibrium()
+        classes = self._exponential.equilibrium()
+        shares = {
+            (c, k): time / own.mean()
+            for c, own in enumerate(self.services, 1)
+            for k, time in enumerate(own._times_in_phases.tolist(), 1)
+        }
+
+        def probability(line: State) -> Number | None:
+            if not all(customer in shares for customer in line):
+                return None
+            return classes[tuple(c for c, _ in line)] * math.prod(shares[customer] for customer in line)
+
+        present = [customer for customer, share in shares.items() if share and self.arrival_rates[customer[0] - 1]]
+        return Formula(probability, lambda n: product(present, repeat=n), self.capacity)
+
+    def _table(self) -> Table:
+        columns = self.throughput, self.mean_number, self.mean_sojourn_time
+        rows = [*zip(range(1, len(self.services) + 1), *columns, strict=True)]
+        return Table(
+            f"Queue with phase-type service and discipline {self.discipline._name}",
+            ("class", "throughput", "mean number", "mean sojourn time"),
+            rows,
+        )
