@@ -8,6 +8,8 @@ from mqsn.chains.distribution import MOST_TERMS, Distribution
 from mqsn.errors import ModelError, TooLargeError, UnknownStateError
 from mqsn.inputs import Number, State
 
+MOST_ORDERED = 100_000
+
 
 class Formula(Distribution):
     """layer(n) lists the states with n customers, up to `most`; probability(state) is None for a non-state."""
@@ -65,7 +67,17 @@ class Formula(Distribution):
         return self._states()
 
     def _layers(self) -> Iterator[Iterator[State]]:
-        return map(self._layer, count() if self._most is None else range(self._most + 1))
+        visited = count()
+
+        def ordered(n: int) -> Iterator[State]:
+            for state in self._layer(n):
+                if next(visited) > MOST_ORDERED:
+                    raise TooLargeError("There are too many orders of the customers. Use class_counts() or a measure.")
+                yield state
+
+        if self._most is not None:
+            return map(self._layer, range(self._most + 1))
+        return map(ordered if self._means is None else self._layer, count())
 
 
 def _as_tuples(state: Any) -> Any:

@@ -119,7 +119,7 @@ def _uniformized(jumps: Moves) -> tuple[float, Any]:
 
 def _mean_ticks(clock: float, time: float) -> float:
     if clock * time > 1e200:
-        raise TooLargeError(f"The time {time:g} is too far for floats. Use equilibrium() for the long run.")
+        raise TooLargeError(f"The time {time:g} is too far for floats. Use a smaller one, or the limit.")
     return clock * time
 
 

@@ -12,6 +12,7 @@ from typing import Any
 
 from mqsn import inputs
 from mqsn.chains.base import Chain
+from mqsn.chains.discrete import DiscreteChain
 from mqsn.chains.matrices import entries_of
 from mqsn.chains.moves import MOST_STATES, Moves, moves_from
 from mqsn.checks.measure import Measure, weights
@@ -51,7 +52,7 @@ def check_kellys_lemma(chain: Chain, reversed_rates: Any, pi: Measure = None) ->
             if x not in chain.cut_states:
                 yield Mismatch("exit rates", x, own.get(x, 0), guessed.get(x, 0), EXITS)
 
-    return ListVerdict("Kelly's lemma", equations(), cut_note(len(chain.cut_states)))
+    return ListVerdict("The guess for Kelly's lemma", equations(), cut_note(len(chain.cut_states)))
 
 
 def _listed(states: tuple[State, ...], moves: Moves) -> Rates:
@@ -83,6 +84,8 @@ def _read(chain: Chain, guess: Any) -> Rates:
         entries = entries_of(guess, "reversed_rates")
         if entries.size != len(chain.states):
             raise ModelError(f"reversed_rates has {entries.size} rows, but the chain has {len(chain.states)} states.")
+        for i in (abs(entries.exit_rates() - 1) > 1e-9).nonzero()[0][:1] if isinstance(chain, DiscreteChain) else ():
+            raise ModelError(f"In discrete time each row of reversed_rates must add up to 1, and row {i} does not.")
         guess = _listed(chain.states, entries.where(entries.source != entries.target))
     for pair in (pair for pair in guess if not isinstance(pair, tuple) or len(pair) != 2):
         raise ModelError(f"Each key of reversed_rates must be a pair (state, next state), unlike {pair!r}.")

@@ -75,7 +75,7 @@ def split_state() -> Lab:
     """An M/M/1 queue whose state 1 has two halves, alone and in a closed network."""
     return Lab(
         _draw_split_state,
-        p=Slider("Chance p of half a", 0.75, 0.5, 0.9, 0.05),
+        p=Choice("Chance p of colour a", [0.5, 0.6, 0.75, 0.8, 0.9], 0.75),
         repair=Slider("Rate from a to b", 0.0, 0.0, 16.0, 0.5),
     )
 

@@ -204,7 +204,11 @@ def _draw_fifo_against_ps(ratio: float, load_1: float, load_2: float) -> tuple[P
     )
     formula, shown = sharing.equilibrium(), [(), (1,), (2,), (1, 1), (1, 2), (2, 1), (2, 2)]
     ax = plots.axes(
-        "The shortest lines, solved by brute force", "classes, from the front", "probability", width=740, height=300
+        "The shortest lines, by brute force with room for 4",
+        "classes, from the front",
+        "probability",
+        width=740,
+        height=300,
     )
     errors = []
     for name, shift, hue, alpha in ("FIFO", -0.2, BLUE, 1), ("PS", 0.2, MUTED, 0.45):

@@ -76,7 +76,8 @@ def _draw_blocks(arriving: int, serving: int, service: int, state: State) -> tup
         svg.text(complex(70 + 80 * k, side + 22), f"{name} A{subscript(2 - k)}", 13, hue, bold=True)
         for k, (name, hue) in enumerate(reversed(BLOCKS.values()))
     ]
-    matrix = Picture("".join(parts), max(side + 48, 280), side + 34, "The first rows of the generator.")
+    parts.append(svg.text(complex(side + 52, side - 6), "…", 16, RED, bold=True))
+    matrix = Picture("".join(parts), max(side + 64, 280), side + 34, "The first rows of the generator.")
     leaving = "; ".join(
         f"to {show(y)} at rate {show(rate)} ({BLOCKS[y[0] - x[0]][0]})"
         for (x, y), rate in sheet.rates.items()
@@ -100,7 +101,9 @@ def race() -> Lab:
 def _draw_race(load: float, scv: float) -> tuple[Picture, str]:
     most = 1000
     blocks = PhaseTypeQueue(arrival=PhaseType.erlang(2, mean=1), service=PhaseType.from_mean_and_scv(load, scv)).blocks
-    ax = plots.axes("How fast the equation for R is met", "steps (log scale)", "correct digits", width=720, height=310)
+    ax = plots.axes(
+        "How fast the equation for R is met", "steps (log scale)", "digits of the residual", width=720, height=310
+    )
     results = []
     for method, style, hue in ("substitution", ":", RED), ("inversion", "--", GREEN), ("logarithmic", "o-", BLUE):
         run = blocks.convergence(method, max_steps=most)
@@ -120,7 +123,7 @@ def variability() -> Lab:
     """The mean wait against the variability of the service, with two classical formulas."""
     return Lab(
         _draw_variability,
-        arrivals=Choice("SCV of the arrivals", [0.25, 0.5, 1, 2, 4], 1),
+        arrivals=Choice("SCV of the arrivals", [0.25, 0.5, 1, 2, 4], 0.25),
         service=Choice("SCV of the service", SCVS, 1),
         load=Slider("Load ρ", 0.7, 0.2, 0.95, 0.05),
     )

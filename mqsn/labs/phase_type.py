@@ -49,8 +49,8 @@ def _draw_phases(walks: int, early: float, first: float) -> tuple[Picture, str]:
     plots.bars(
         ax, edges[:-1] + 0.1, np.histogram(samples, edges)[0] / walks / 0.2, BLUE, 0.19, alpha=0.45, label="histogram"
     )
-    ax.plot(t, density := time.pdf(t), color=INK, linewidth=2, label="exact density")
-    ax.set(xlim=(0, 5), ylim=(0, min(max(1.1, 1.05 * density.max()), 3)))
+    ax.plot(t, time.pdf(t), color=INK, linewidth=2, label="exact density")
+    ax.set(xlim=(0, 5), ylim=(0, max(1.1, 1.05 * ax.dataLim.y1)))
     plots.legend(ax, columns=2)
     return above(
         picture._indented(50), plots.picture(ax)

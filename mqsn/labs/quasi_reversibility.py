@@ -60,10 +60,9 @@ def _draw_four_kinds(example: str, arrival: float) -> tuple[Picture, str]:
     rows[place[0]][place[1]] = "this queue"
     table = grid(rows, [150, 105, 115], {place: GREEN if verdict else BAD}, height=34)
     start = diagram(chain, window=lambda state: len(state) <= 1 if "FIFO" in example else state <= 2)
-    sentence = "Both rates are the same in every state." if verdict else repr(verdict.witness)
-    return beside(above(table, start, gap=16), rates_by_state(chain)), sentence + " The bars are those of class 1." * (
-        "FIFO" in example
-    )
+    sentence = f"The rate is {'the same' if verdict else 'not the same'} in all the states and both directions."
+    sentence += " The bars are those of class 1." * ("FIFO" in example)
+    return beside(above(table, start, gap=16), rates_by_state(chain)), sentence
 
 
 def msccc_scan() -> Lab:

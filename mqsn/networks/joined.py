@@ -26,6 +26,7 @@ from mqsn.inputs import Array, Number, Numbers, State
 from mqsn.networks import class_sums
 from mqsn.networks.itinerary import Itinerary
 from mqsn.networks.nodes import ChainNode, LineNode, as_node
+from mqsn.networks.overtaking import reaches_all_states
 from mqsn.networks.routing import routes as links_of
 from mqsn.queues.multiclass import MulticlassQueue
 from mqsn.tables import Table, plural
@@ -87,7 +88,7 @@ class QuasiReversibleNetwork(Model):
         limit = inputs.optional_limit(limit, "limit")
         if limit is None and not self._is_finite:
             raise ModelError("This model has infinitely many states. Say where to cut it: chain(limit=3).")
-        if self._plan.populations is not None or (limit is None) or limit >= (self.population_limit or math.inf):
+        if self._plan.populations is not None or limit is None or (self._most is not None and limit >= self._most):
             return self._whole_chain
         # The rule of a queue that is given as a chain need not reach beyond the limit.
         inside = MarkovChain.from_rule(lambda state: self._rule(state, limit), self._start)
@@ -144,12 +145,18 @@ class QuasiReversibleNetwork(Model):
         return self.mean_number * 0 + self._measures.full
 
     @property
+    def utilization(self) -> Array:
+        """The share of each queue's servers that each class keeps busy."""
+        queues = [node.queue for node in self._lines if isinstance(node.queue, MulticlassQueue)]
+        if len(queues) < len(self._nodes):
+            raise ModelError("Only a Queue or a MulticlassQueue has a utilization. Use throughput or mean_number.")
+        return self.throughput * np.transpose([queue._server_shares for queue in queues])
+
+    @cached_property
     def _service_times(self) -> Array:
-        lines = (
-            node.queue._service_times if isinstance(node, LineNode) else [0] * self._plan.shape[0]
-            for node in self._nodes
-        )
-        return inputs.numbers(time for line in lines for time in line).reshape(self._plan.shape[::-1]).T
+        classes = self._plan.shape[0]
+        times = (time for node in self._nodes for time in node.service_times(classes))
+        return inputs.numbers(times).reshape(-1, classes).T
 
     # The rules
 
@@ -232,7 +239,7 @@ class QuasiReversibleNetwork(Model):
             try:
                 node.queue._require_stable()
             except UnstableError as error:
-                raise UnstableError(f"At queue {j}: {error}") from None
+                raise UnstableError(f"Queue {j}" + str(error).removeprefix("The queue")) from None
         if not self.has_product_form:
             raise no_product_form("network")
 
@@ -309,17 +316,9 @@ class QuasiReversibleNetwork(Model):
 
     @property
     def _keeps_order(self) -> bool:
-        """Whether different customers of a closed network may be unable to pass each other.
-
-        Not all states can then be reached, and the sums must run over those that can.
-        """
-        plan = self._plan
-        if plan.populations is None or (self._most or 0) < 3 or len(plan.circuits) < 2:
-            return False
-        busy = [node.queue for node in self._lines if node.kinds]
-        can_pass = any(queue.discipline._servers is not None and queue.discipline._name != "FIFO" for queue in busy)  # type: ignore[attr-defined]
-        is_fixed = all(len(self._onwards[i]) == 1 for circuit in plan.circuits for i in circuit.stops)
-        return is_fixed and not can_pass
+        """Whether some states may be out of reach, so that the sums must run over those that are not."""
+        names = [node.queue.discipline._name for node in self._lines if isinstance(node.queue, MulticlassQueue)]
+        return self._plan.populations is not None and not reaches_all_states(self._plan, names)
 
     def _by_listing(self) -> class_sums.PerStop:
         law = self._law

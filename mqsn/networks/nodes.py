@@ -40,6 +40,9 @@ class LineNode:
     def customers(self, state: State) -> Sequence[Any]:
         return state
 
+    def service_times(self, classes: int) -> Sequence[Number]:
+        return self.queue._service_times.tolist()
+
     def divisors(self, state: State) -> Iterator[Number]:
         """The weight of a state is the product of its customers' traffic rates, over the product of these."""
         classes = tuple(self.kinds[label] for label in state)
@@ -54,7 +57,7 @@ class ChainNode:
     """
 
     def __init__(self, chain: MarkovChain, kinds: dict[Any, int], name: str) -> None:
-        self.chain, self.name, self.empty = chain, name, (chain.states[0], ())
+        self.chain, self.kinds, self.name, self.empty = chain, kinds, name, (chain.states[0], ())
         self._rates = {
             label: rates[0] for (kind, label), rates in arrival_rates(chain, chain._pi).items() if kind == "arrival"
         }
@@ -98,6 +101,20 @@ class ChainNode:
     def customers(self, state: State) -> Sequence[Any]:
         return state[1]
 
+    def service_times(self, classes: int) -> Sequence[Number]:
+        """Of a customer who stays alone: the mean time between departures, if each is replaced at once."""
+
+        def alone(label: Any) -> Number:
+            def rule(state: State) -> Iterator[tuple[State, Number, Any]]:
+                for other, rate, left in self.moves(state):
+                    ways = [(other, 1)] if left is None else self.joins(self.empty, label)
+                    yield from ((own, rate * p, None if left is None else "done") for own, p in ways)
+
+            return MarkovChain.from_rule(rule, next(self.joins(self.empty, label))[0]).stream("done").mean
+
+        labels = {kind: label for label, kind in self.kinds.items()}
+        return [alone(labels[c]) if c in labels else 0 for c in range(1, classes + 1)]
+
     def divisors(self, state: State) -> Iterator[Number]:
         pi = self.chain.equilibrium()
         yield pi[self.empty[0]] / pi[state[0]]
@@ -112,7 +129,7 @@ def as_node(queue: Any, number: int, kinds: dict[Any, int], traffic: Array) -> L
     if not isinstance(queue, Queue | OrderedQueue):
         raise ModelError(
             f"{name} is of type {type(queue).__name__}. It must be a Queue, MulticlassQueue or OrderIndependentQueue, "
-            "or a MarkovChain with marked arrivals and departures."
+            "or a MarkovChain with marked arrivals and departures, such as another model's chain(limit=...)."
         )
     if queue.capacity is not None:
         raise ModelError(f"{name} has a capacity, so it is not quasi-reversible. Use the network's population_limit.")

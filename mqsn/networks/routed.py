@@ -36,13 +36,6 @@ class _OfDisciplines(QuasiReversibleNetwork):
             for column, rule, count in zip(rates.T, rules, staff, strict=True)
         ]
 
-    @property
-    def utilization(self) -> Array:
-        """The share of each queue's servers that each class keeps busy."""
-        servers = [queue.discipline._servers or 1 for queue in self.queues]
-        work = self.throughput / (self.service_rates + (self.service_rates == 0))
-        return work * [count != np.inf for count in servers] / [1 if count == np.inf else count for count in servers]
-
 
 class RoutedNetwork(_OfDisciplines):
     """Each type of customer follows its own list of queues, and may come back to a queue, even at once.
@@ -64,6 +57,8 @@ class RoutedNetwork(_OfDisciplines):
         population_limit: int | None = None,
     ) -> None:
         types = len(inputs.vector(routes, "routes", lambda route, _: route))
+        if any(isinstance(route, int) for route in routes):
+            raise ModelError(f"routes needs a list of queues for each type. For one type, write [{routes!r}].")
         queues = self._make_queues(service_rates, disciplines, 1, types, arrival_rates)
         super().__init__(queues=queues, routes=routes, arrival_rates=arrival_rates, population_limit=population_limit)
 

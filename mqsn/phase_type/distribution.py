@@ -43,7 +43,8 @@ class PhaseType(Duration):
             raise ModelError(f"initial adds up to {show(sum(chances), 13)}. Lower it to a total of at most 1.")
         for i in (leak < -slack * moves.exit_rates()).nonzero()[0][:1]:
             raise ModelError(
-                f"Row {i} of the generator sums to {show(-leak[i])}, and must not be above 0. Its diagonal entry is "
+                f"The generator's row of phase {i + 1} sums to {show(-leak[i])}, "
+                "and must not be above 0. Its diagonal entry is "
                 "minus the whole rate of leaving that phase."
             )
         leak = np.where(leak > slack * moves.exit_rates(), leak, 0 * np.abs(leak))
@@ -124,21 +125,27 @@ class PhaseType(Duration):
         if scv > 1:
             rare = 1 / ((scv + 1) * (1 + math.sqrt((scv - 1) / (scv + 1))))  # both phases add half of the mean
             return cls.hyperexponential([1 - rare, rare], [2 * (1 - rare) / mean, 2 * rare / mean])
-        k = _require_few(math.ceil(min(1 / scv, 1e9) - 1e-9))
+        k = _require_few(math.ceil(min(1 / scv, 1e300) - 1e-9))
         short = max((k * scv - math.sqrt(max(k * (1 + scv - k * scv), 0))) / (1 + scv), 0) * (k > 1)
         return cls.coxian([(k - short) / mean] * k, [1] * (k - 2) + [1 - short] * (k > 1))
 
     @classmethod
     def approximating(cls, cdf: Callable[[float], Any], *, phases: int, horizon: Number) -> "PhaseType":
-        """Round a time to the nearest multiple of horizon / phases, and make each step of that length a phase."""
+        """Round a positive time to 1, 2, ... or `phases` steps of length horizon / phases, each of them a phase.
+
+        At most 1% of the times may lie beyond the horizon. The error falls slowly; `fit` needs fewer phases.
+        """
         phases = _require_few(inputs.whole(phases, "phases", least=1))
         step = float(inputs.positive(horizon, "horizon")) / phases
         if not callable(cdf):
             raise ModelError(f"cdf must be a function of the time, but it is {cdf!r}.")
-        below = [float(inputs.probability(cdf(t), f"cdf({t:g})")) for t in step * (np.arange(1, phases) + 0.5)]
-        chances = np.diff([0, *below, 1])
+        times = [0, *(step * (np.arange(1, phases) + 0.5)), float(horizon)]
+        *below, covered = [float(inputs.probability(cdf(t), f"cdf({t:g})")) for t in times]
+        chances = np.diff([*below, 1])
         if chances.min() < -ROUNDING:
             raise ModelError("cdf falls somewhere. Give the distribution function, and not the density.")
+        if covered < 0.99:
+            raise ModelError(f"{1 - covered:.1%} of the times lie beyond the horizon. Raise it until 1% at most do.")
         row = cls.erlang(phases, mean=step * phases)
         return cls._of(np.maximum(chances[::-1], 0), row._moves, row._leak)
 
@@ -151,6 +158,8 @@ class PhaseType(Duration):
         data = np.array(inputs.vector(durations, "durations", inputs.non_negative), dtype=float)
         if not data.any():
             raise ModelError("All durations are 0, so there is nothing to fit. Give at least one positive duration.")
+        if data.max() > 1e290 * data[data > 0].min().item():
+            raise ModelError("The durations span over 290 orders of magnitude. Leave out the extreme ones.")
         best = fitting.best_mixture(data[data > 0], inputs.whole(phases, "phases", least=1, most=fitting.MOST_PHASES))
         branches = [[rate] * shape for rate, shape in zip(best.rates.tolist(), best.shapes.tolist(), strict=True)]
         return cls.series_parallel(np.minimum(best.weights * np.mean(data > 0), 1), branches)
@@ -179,6 +188,9 @@ class PhaseType(Duration):
         return self._of(
             initial, Moves(moves.size, moves.source, moves.target, moves.rate * factor), self._leak * factor
         )
+
+    def __radd__(self, other: Any) -> "PhaseType":
+        return self if isinstance(other, int) and not other else self + other  # sum() starts from 0
 
     def __add__(self, other: Duration) -> "PhaseType":
         other = as_duration(other, "What is added")

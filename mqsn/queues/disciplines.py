@@ -43,6 +43,10 @@ class Discipline(Tabular):
         for name, function in [("kappa", kappa), ("gamma", gamma), ("delta", delta)]:
             if not callable(function):
                 raise ModelError(f"{name} must be a function, but it is {function!r}.")
+            try:
+                function(1) if name == "kappa" else function(1, 1)
+            except TypeError as error:
+                raise ModelError(f"{name} must take {'n' if name == 'kappa' else '(position, n)'}: {error}") from None
         self._set(kappa=kappa, gamma=gamma, delta=delta, _name="own", _servers=None, _rows={})
         for n in 1, 2, 3:
             self._speed(n), self._row("gamma", n), self._row("delta", n)
@@ -56,6 +60,8 @@ class Discipline(Tabular):
             raise ModelError(
                 f"The discipline {name!r} is unknown. Choose from {', '.join(NAMES)}, or give a Discipline."
             )
+        if key == "INF" and servers not in (1, math.inf):
+            raise ModelError(f"INF has a server for everybody, but servers is {servers}. Use FIFO or PS for several.")
         servers = math.inf if key == "INF" else inputs.server_count(servers, "servers")
         key = "INF" if servers == math.inf else key
         if key == "LIFO-PR" and servers > 1:

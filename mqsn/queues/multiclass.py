@@ -63,7 +63,12 @@ class MulticlassQueue(OrderedQueue):
     @property
     def utilization(self) -> Array:
         """The share of the servers that each class keeps busy; one's own discipline counts as one server of speed 1."""
-        work, servers = self.throughput * self._service_times * self.discipline._speed(1), self.discipline._servers or 1
+        return self.throughput * self._server_shares
+
+    @property
+    def _server_shares(self) -> Array:
+        """Per unit of throughput."""
+        work, servers = self._service_times * self.discipline._speed(1), self.discipline._servers or 1
         return work * 0 if servers == math.inf else work / servers
 
     def _places(self, n: int) -> Sequence[Number]:
@@ -98,8 +103,8 @@ class MulticlassQueue(OrderedQueue):
         station = self._station
         if station.speed is None and not station.keeps_up:
             raise UnstableError(
-                f"The queue is unstable: the classes bring a load of {show(station.arrival_rate)}, and its servers can "
-                f"do {station.servers}. Lower arrival_rates, or raise service_rates."
+                f"The queue is unstable: the classes bring a load of {show(station.arrival_rate)}, which must be "
+                f"below {station.servers}, its number of servers. Lower arrival_rates, or shorten the services."
             )
         if station.speed is not None and not self.has_product_form:
             raise ModelError("Whether this queue is stable is not known. See if the means of chain(limit=...) settle.")

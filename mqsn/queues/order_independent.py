@@ -127,7 +127,8 @@ class OrderIndependentQueue(OrderedQueue):
                 level[n] = inflow / inputs.wide(self._count_divisor(n), exact)
                 if (visited := visited + 1) > MOST_COUNTS or total > MOST_LEVELS:
                     raise TooLargeError(
-                        f"The weights have not been summed after {total:,} customers. Use a lower capacity."
+                        f"The weights have not been summed after {total:,} customers. Give a capacity below that, "
+                        "or lower arrival_rates. OrderIndependentQueue.msccc and MulticlassQueue have no such limit."
                     )
 
     @cached_property

@@ -64,23 +64,34 @@ class MulticlassPhaseTypeQueue(Model):
         )
 
     def chain(self, limit: int | None = None) -> MarkovChain:
-        """With the events ("arrival", c) and ("departure", c). Each customer draws its first phase on arrival."""
+        """With the events ("arrival", c) and ("departure", c). A first phase that is not drawn yet is 0."""
         bounds = [bound for bound in (inputs.optional_limit(limit, "limit"), self.capacity) if bound is not None]
         if not bounds:
             raise ModelError("This model has infinitely many states. Say where to cut it: chain(limit=4).")
 
-        def rule(line: State) -> Iterator[tuple[State, Number, Any]]:
+        def begun(line: State) -> Iterator[tuple[State, Number]]:
+            shares = self.discipline._row("gamma", len(line)) if line else ()
+            choices = [
+                self.services[c - 1]._starts
+                if not phase and (share or len(self.services[c - 1]._starts) == 1)
+                else [(phase, 1)]
+                for (c, phase), share in zip(line, shares, strict=True)
+            ]
+            for drawn in product(*choices):
+                phases, chances = zip(*drawn, strict=True) if drawn else ((), ())
+                yield tuple(zip((c for c, _ in line), phases, strict=True)), math.prod(chances)
+
+        def moves(line: State) -> Iterator[tuple[State, Number, Any]]:
             for c, rate in enumerate(self.arrival_rates.tolist() if len(line) != self.capacity else (), start=1):
-                for phase, p in self.services[c - 1]._starts:
-                    yield from (
-                        (longer, rate * p * q, ("arrival", c))
-                        for longer, q in self._exponential._joins(line, (c, phase))
-                    )
+                yield from ((longer, rate * q, ("arrival", c)) for longer, q in self._exponential._joins(line, (c, 0)))
             for k, (c, now) in enumerate(line):
                 speed = self.discipline._speed(len(line)) * self.discipline._row("gamma", len(line))[k]
                 for phase, rate in self.services[c - 1]._steps[now - 1] if speed else ():
                     staying = ((c, phase),) if phase else ()
                     yield (*line[:k], *staying, *line[k + 1 :]), speed * rate, None if phase else ("departure", c)
+
+        def rule(line: State) -> Iterator[tuple[State, Number, Any]]:
+            return ((other, rate * p, event) for own, rate, event in moves(line) for other, p in begun(own))
 
         return MarkovChain.from_rule(rule, (), keep=lambda line: len(line) <= min(bounds))
 
@@ -122,6 +133,18 @@ class MulticlassPhaseTypeQueue(Model):
     @property
     def mean_sojourn_time(self) -> Array:
         return times_by_little(self.mean_number, self.throughput, self._exponential._service_times)
+
+    @property
+    def mean_waiting_time(self) -> Array:
+        return self.mean_sojourn_time - self._exponential._service_times
+
+    @property
+    def mean_number_waiting(self) -> Array:
+        return self.mean_waiting_time * self.throughput
+
+    @property
+    def utilization(self) -> Array:
+        return self.throughput * self._exponential._server_shares
 
     @cached_property
     def _law(self) -> Distribution:

@@ -233,7 +233,7 @@ ROUTED = RoutedNetwork(routes=[[1, 2], [2]], arrival_rates=[1, 1], service_rates
         (lambda: ROUTED.replace(routes=[[1], []]), "empty"),
         (lambda: ROUTED.replace(routes=[[1], [1]]), "Queue 1 is visited by a class that it cannot serve"),
         (lambda: ROUTED.replace(arrival_rates=[1]), "length 1"),
-        (lambda: ROUTED.replace(arrival_rates=[1, 9]).mean_number, "At queue 2: .*unstable"),
+        (lambda: ROUTED.replace(arrival_rates=[1, 9]).mean_number, "Queue 2 is unstable"),
         (lambda: ROUTED.replace(disciplines=["PS"]), "disciplines has length 1"),
         (
             lambda: QuasiReversibleNetwork(queues=[DESK.replace(capacity=2)], routes=[[1]], arrival_rates=[1]),
@@ -266,3 +266,53 @@ ROUTED = RoutedNetwork(routes=[[1, 2], [2]], arrival_rates=[1, 1], service_rates
 def test_bad_input_is_named(build, message):
     with pytest.raises(ModelError, match=message):
         build()
+
+
+@settings(max_examples=150)
+@given(st.data())
+def test_closed_measures_count_only_the_states_that_can_be_reached(data):
+    kinds = data.draw(st.lists(st.sampled_from(["FIFO", "FIFO", "LIFO-PR", "PS"]), min_size=3, max_size=3))
+    routes = data.draw(st.lists(st.lists(st.integers(1, 3), min_size=1, max_size=3), min_size=1, max_size=3))
+    queues = [
+        MulticlassQueue(
+            arrival_rates=[1] * len(routes),
+            service_rates=[j + 1 + 2 * u * (kind != "FIFO") for u in range(len(routes))],
+            discipline=kind,
+        )
+        for j, kind in enumerate(kinds)
+    ]
+    network = QuasiReversibleNetwork(
+        queues=queues, routes=routes, populations=[[3], [2, 1], [1, 1, 1]][len(routes) - 1]
+    )
+    expected = np.zeros((len(routes), 3))
+    for state, probability in network.chain().equilibrium().items():
+        for j, line in enumerate(state):
+            for u, _ in line:
+                expected[u - 1, j] += probability
+    assert network.mean_number == pytest.approx(expected, abs=1e-9)
+
+
+def test_a_large_fifo_network_with_overtaking_needs_no_listing():
+    central = [[0, 0.5, 0.5], [1, 0, 0], [1, 0, 0]]
+    network = BCMPNetwork(populations=[40, 20], service_rates=[2, 1, 3], routing=[central] * 2, disciplines="FIFO")
+    plain = mqsn.ClosedNetwork(population=60, service_rates=[2, 1, 3], routing=central)
+    assert network.mean_number.sum(axis=0) == pytest.approx(plain.mean_number)
+
+
+def test_a_part_given_as_a_chain_has_the_same_waiting_time():
+    desk = Queue(arrival_rate=1, service_rate=3)
+    network = QuasiReversibleNetwork(queues=[desk, desk], routes=[[1, 2]], populations=[2])
+    assert network.replace(queues=[desk.chain(limit=5), desk]).mean_waiting_time == pytest.approx(
+        network.mean_waiting_time
+    )
+    assert network.utilization == pytest.approx(np.full((1, 2), 2 / 3))
+
+
+def test_a_population_limit_of_zero_holds_in_a_cut_chain():
+    empty = RoutedNetwork(routes=[[1]], arrival_rates=[1], service_rates=[9], disciplines="FIFO", population_limit=0)
+    assert len(empty.chain(limit=3).states) == 1
+
+
+def test_summing_over_endless_orders_is_refused():
+    with pytest.raises(mqsn.TooLargeError, match="class_counts"):
+        MulticlassQueue(arrival_rates=[1, 1], service_rates=[3, 9], discipline="PS").equilibrium().expect(len)

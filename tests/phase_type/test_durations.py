@@ -6,6 +6,7 @@ import pytest
 from hypothesis import given, settings
 from scipy import integrate, linalg, stats
 
+import mqsn
 from examples import phase_types
 from mqsn import MarkovChain, ModelError, PhaseType
 from mqsn.phase_type import fitting
@@ -152,3 +153,17 @@ def test_odd_data_is_fitted(data):
 def test_bad_input_is_named(build, message):
     with pytest.raises(ModelError, match=message):
         build()
+
+
+def test_waiting_customers_have_no_phase_yet():
+    service = PhaseType.from_mean_and_scv(1, 4)
+    queue = mqsn.MulticlassPhaseTypeQueue(arrival_rates=[0.5], services=service, discipline="FIFO", capacity=120)
+    assert len(queue.chain().states) == 241
+    assert queue.mean_waiting_time[0] == pytest.approx(2.5) and queue.utilization[0] == pytest.approx(0.5)
+
+
+def test_an_imitation_keeps_mass_at_zero_and_refuses_a_short_horizon():
+    assert PhaseType.approximating(lambda t: min(0.25 + t, 1), phases=5, horizon=1).mass_at_zero == pytest.approx(0.25)
+    with pytest.raises(mqsn.ModelError, match="beyond the horizon"):
+        PhaseType.approximating(PhaseType.exponential(1).cdf, phases=50, horizon=1)
+    assert sum([PhaseType.exponential(1)] * 2).scv == 0.5
