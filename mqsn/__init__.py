@@ -40,6 +40,7 @@ from mqsn.queues.queue import Queue
 
 if _TYPE_CHECKING:
     from mqsn import labs
+    from mqsn.course.worksheet import Worksheet
     from mqsn.figures.diagram import diagram
     from mqsn.figures.network import network_diagram
 
@@ -70,6 +71,7 @@ __all__ = [
     "TooLargeError",
     "UnstableError",
     "Verdict",
+    "Worksheet",
     "check_backward_partial_balance",
     "check_balanced_service",
     "check_detailed_balance",
@@ -89,7 +91,11 @@ __all__ = [
 ]
 
 # Loaded on first use, so that the mathematics needs neither matplotlib nor widgets.
-_LAZY = {"diagram": "mqsn.figures.diagram", "network_diagram": "mqsn.figures.network"}
+_LAZY = {
+    "Worksheet": "mqsn.course.worksheet",
+    "diagram": "mqsn.figures.diagram",
+    "network_diagram": "mqsn.figures.network",
+}
 
 
 def __getattr__(name: str) -> object:

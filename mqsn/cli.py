@@ -1,10 +1,12 @@
 """The `mqsn` command."""
 
 import argparse
+import io
 import os
 import shlex
 import sys
 from collections.abc import Sequence
+from importlib.util import find_spec
 from pathlib import Path
 
 import mqsn
@@ -15,6 +17,9 @@ DEFAULT_FOLDER = "mqsn-course"
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    for stream in sys.stdout, sys.stderr:
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")  # a console may lack the letters of a name
     parser = argparse.ArgumentParser(prog="mqsn", description=mqsn.__doc__)
     parser.add_argument("--version", action="version", version=f"mqsn {mqsn.__version__}")
     commands = parser.add_subparsers(dest="command", required=True)
@@ -31,13 +36,34 @@ def main(arguments: Sequence[str] | None = None) -> int:
         description="Copy the notebooks into a folder. A file that you have changed is never overwritten.",
     )
     init.add_argument("folder", type=Path)
+    init.add_argument(
+        "--solutions", action=argparse.BooleanOptionalAction, help="include the exercises' solutions (at first: yes)"
+    )
+    grade = commands.add_parser(
+        "grade",
+        help="grade exercise notebooks",
+        description=(
+            "Write grades.csv and a feedback page per submission. This runs the students' code with your rights."
+        ),
+    )
+    grade.add_argument("submissions", type=Path, help="a folder or a zip file")
+    grade.add_argument("--out", type=Path, required=True, metavar="FOLDER")
+    grade.add_argument(
+        "--jobs", type=_count, default=os.cpu_count() or 1, help="notebooks at once (default: one per core)"
+    )
+    grade.add_argument("--timeout", type=_count, default=30, metavar="SECONDS", help="per cell (default: 30)")
+    grade.add_argument(
+        "--memory", type=_count, default=3000, metavar="MB", help="address space per notebook (default: 3000)"
+    )
     options, for_jupyter = parser.parse_known_args(arguments)
     if for_jupyter and options.command != "lab":
         parser.error(f"unrecognized arguments: {' '.join(for_jupyter)}")
 
+    if options.command == "grade":
+        return _grade(options)
     try:
         if options.command == "init":
-            _update(options.folder.expanduser())
+            _update(options.folder.expanduser(), options.solutions)
             print(f"To open it: cd {shlex.quote(str(options.folder.expanduser()))} && mqsn lab")
             return 0
         folder = _course_folder(Path.cwd())
@@ -51,6 +77,31 @@ def main(arguments: Sequence[str] | None = None) -> int:
     return 0
 
 
+def _count(text: str) -> int:
+    if not text.isdecimal() or not int(text):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number above 0")
+    return int(text)
+
+
+def _grade(options: argparse.Namespace) -> int:
+    if find_spec("nbgrader") is None:
+        print(
+            'mqsn: grading needs nbgrader. Install mqsn with its extra, as in: pip install ".[grade]"', file=sys.stderr
+        )
+        return 1
+    from mqsn.course.grading.batch import grade_all
+
+    out = options.out.expanduser()
+    try:
+        graded = grade_all(options.submissions.expanduser(), out, options.jobs, options.timeout, options.memory)
+    except (mqsn.ModelError, OSError) as error:
+        print(f"mqsn: cannot grade: {error}", file=sys.stderr)
+        return 1
+    flagged = sum(bool(submission.problems) for submission in graded)
+    print(f"Wrote {out / 'grades.csv'} and {plural(len(graded), 'feedback page')}. To look at: {flagged}.")
+    return 0
+
+
 def _course_folder(here: Path) -> Path:
     """The checkout or working copy that we are in, or else a working copy below."""
     around = (f for f in (here, *here.parents) if working_copy.is_checkout(f) or working_copy.is_working_copy(f))
@@ -60,8 +111,8 @@ def _course_folder(here: Path) -> Path:
     return folder
 
 
-def _update(folder: Path) -> None:
-    report = working_copy.update(folder)
+def _update(folder: Path, solutions: bool | None = None) -> None:
+    report = working_copy.update(folder, solutions)
     print(f"The course is in {folder}: {plural(len(report.added), 'file')} added, {len(report.updated)} updated.")
     for name in report.kept:
         print(f"Kept your version of {name}. For a fresh one, rename it and run this again.")

@@ -1,6 +1,6 @@
 """Run lectures and store their outputs, the same on every run.
 
-python tools/refresh.py                 all lectures, and the picture in the README
+python tools/refresh.py                 all lectures and solutions, and the picture in the README
 python tools/refresh.py NOTEBOOK ...    only these
 """
 
@@ -25,7 +25,8 @@ def refresh(path: Path) -> None:
     NotebookClient(notebook, kernel_name="python3", coalesce_streams=True).execute(cwd=path.parent)
     notebook.metadata, notebook.nbformat_minor = nbformat.from_dict(METADATA), 5
     for number, cell in enumerate(notebook.cells):
-        cell.id, cell.metadata = f"cell-{number}", nbformat.from_dict({})
+        cell.id = f"cell-{number}"
+        cell.metadata = nbformat.from_dict({key: value for key, value in cell.metadata.items() if key == "nbgrader"})
         for output in cell.get("outputs", []):
             # A saved widget has no kernel behind it; the picture beside it takes its place.
             output.get("data", {}).pop(WIDGET_VIEW, None)
@@ -34,7 +35,11 @@ def refresh(path: Path) -> None:
 
 
 if __name__ == "__main__":
-    for path in map(Path, sys.argv[1:]) if sys.argv[1:] else sorted(ROOT.glob("lectures/*.ipynb")):
+    for path in (
+        map(Path, sys.argv[1:])
+        if sys.argv[1:]
+        else sorted([*ROOT.glob("lectures/*.ipynb"), *ROOT.glob("exercises/solutions/*.ipynb")])
+    ):
         refresh(path)
     if not sys.argv[1:]:
         mqsn.labs.triangles().picture.save(ROOT / "docs" / "triangles.svg")

@@ -10,9 +10,11 @@ import os
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 START_PAGE = "lectures/00_start_here.ipynb"
 RECORD = ".mqsn-course.json"
+SOLUTIONS = "exercises/solutions/"
 FORMAT = 1
 
 
@@ -40,13 +42,16 @@ def is_working_copy(folder: Path) -> bool:
     return (folder / RECORD).is_file()
 
 
-def update(folder: Path) -> Report:
-    """Make or complete a working copy."""
+def update(folder: Path, solutions: bool | None = None) -> Report:
+    """Make or complete a working copy. It remembers whether it is to have the solutions."""
     if folder.exists() and not folder.is_dir():
         raise NotADirectoryError(f"{folder} is a file. Name a folder for the course.")
     folder.mkdir(parents=True, exist_ok=True)
-    handed_out, report = _read_record(folder), Report()
+    record, report = _read_record(folder), Report()
+    handed_out, solutions = dict(record["files"]), record["solutions"] if solutions is None else solutions
     for name, content in _course_files():
+        if name.startswith(SOLUTIONS) and not solutions:
+            continue
         target = folder / name
         is_plain_file = target.is_file() and not target.is_symlink()
         current = _checksum(target.read_bytes()) if is_plain_file else None
@@ -60,14 +65,15 @@ def update(folder: Path) -> Report:
             _write(target, content)
             report.updated.append(name)
         handed_out[name] = _checksum(content)
-    if handed_out != _read_record(folder) or not is_working_copy(folder):
-        _write(folder / RECORD, json.dumps({"format": FORMAT, "files": handed_out}, indent=1).encode())
+    current_record = {"format": FORMAT, "solutions": solutions, "files": handed_out}
+    if current_record != record or not is_working_copy(folder):
+        _write(folder / RECORD, json.dumps(current_record, indent=1).encode())
     return report
 
 
 def _course_files() -> Iterator[tuple[str, bytes]]:
     root = material()
-    for path in sorted(root.glob("lectures/*.ipynb")):
+    for path in sorted(path for own in ("lectures/", "exercises/", SOLUTIONS) for path in root.glob(f"{own}*.ipynb")):
         yield path.relative_to(root).as_posix(), path.read_bytes()
 
 
@@ -75,12 +81,13 @@ def _checksum(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()
 
 
-def _read_record(folder: Path) -> dict[str, str]:
+def _read_record(folder: Path) -> dict[str, Any]:
     """Without a readable record no file counts as untouched, which is the safe side."""
     try:
-        return dict(json.loads((folder / RECORD).read_bytes())["files"])
+        stored = json.loads((folder / RECORD).read_bytes())
+        return {"format": FORMAT, "files": dict(stored["files"]), "solutions": bool(stored.get("solutions", True))}
     except (OSError, ValueError, KeyError, TypeError):
-        return {}
+        return {"format": FORMAT, "files": {}, "solutions": True}
 
 
 def _write(path: Path, content: bytes) -> None:

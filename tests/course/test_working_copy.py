@@ -108,3 +108,10 @@ def test_a_setting_that_the_user_gives_is_not_given_twice(folder, monkeypatch, l
     monkeypatch.chdir(folder)
     cli.main(["lab", "--notebook-dir=elsewhere", "--allow-root"])
     assert launched == [["--notebook-dir=elsewhere", "--allow-root"]]
+
+
+def test_a_copy_without_solutions_stays_without(tmp_path):
+    assert cli.main(["init", str(tmp_path), "--no-solutions"]) == cli.main(["init", str(tmp_path)]) == 0
+    assert len(list(tmp_path.glob("exercises/*.ipynb"))) == 6 and not (tmp_path / "exercises/solutions").exists()
+    assert cli.main(["init", str(tmp_path), "--solutions"]) == 0
+    assert len(list(tmp_path.glob("exercises/solutions/*.ipynb"))) == 6

@@ -1,0 +1,117 @@
+"""Running one submission with nbgrader, in a kernel of its own.
+
+The notebook that runs is rebuilt: the student's code in the order of the tasks, and then the check cells
+of the solutions, with their hidden tests. A cell that hangs or kills the kernel is taken out, and the rest
+is run again, so that the other tasks still count.
+"""
+
+import logging
+import os
+import subprocess
+import tempfile
+from copy import deepcopy
+from typing import Any
+
+import nbformat
+from nbclient.exceptions import CellTimeoutError, DeadKernelError
+from nbgrader.preprocessors import Execute
+from nbgrader.utils import determine_grade
+from traitlets import Dict
+
+from mqsn.course.grading.submission import CHECK, Submission, grade_id, notebook_of
+from mqsn.course.sheets import SHEETS
+from mqsn.course.worksheet import NOT_ANSWERED
+
+MOST_RESTARTS = 12
+PREAMBLE = """
+get_ipython().ask_exit = lambda: None  # exit() would end the kernel only later, during an innocent cell
+try:
+    import resource as _resource
+    _resource.setrlimit(_resource.RLIMIT_AS, ({memory}, {memory}))
+except (ImportError, ValueError):
+    pass  # this system has no such limit
+"""
+ONE_THREAD = dict.fromkeys(["OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"], "1") | {"MPLBACKEND": "agg"}
+SIGNS = {"did not finish in": "timeout", "out of memory": "out of memory", "stopped with an error": "error"}
+
+
+class _Execute(Execute):
+    """Remembers which cell is running, and keeps no output but errors: a loop may print without end."""
+
+    current = -1
+    error_on_timeout = Dict(None, allow_none=True)  # raise, where nbgrader would go on with a busy kernel
+
+    def preprocess_cell(self, cell: Any, resources: Any, index: int) -> Any:
+        self.current = index
+        return super().preprocess_cell(cell, resources, index)
+
+    def process_message(self, msg: Any, cell: Any, cell_index: int) -> Any:
+        return super().process_message(msg, cell, cell_index) if msg["msg_type"] in ("error", "status") else None
+
+    def setup_kernel(self, **options: Any) -> Any:
+        quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+        return super().setup_kernel(env=os.environ | ONE_THREAD, **quiet, **options)
+
+
+def grade(submission: Submission, timeout: int, memory: int) -> None:
+    """Fill in its points, messages and problems."""
+    tasks = [task.name for task in SHEETS[submission.assignment]]
+    submission.points = dict.fromkeys(tasks, 0)
+    cells = _rebuilt(submission, memory)
+    for _ in range(MOST_RESTARTS):
+        notebook = nbformat.v4.new_notebook(cells=deepcopy([cell for _, cell in cells]))
+        executor = _Execute(
+            kernel_name="python3",
+            timeout=timeout,
+            interrupt_on_timeout=False,
+            shutdown_kernel="immediate",
+            log=_silent_log(),
+        )
+        try:
+            with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+                executor.preprocess(notebook, {"metadata": {"path": folder}})
+            break
+        except (CellTimeoutError, DeadKernelError) as stop:
+            cause = "timeout" if isinstance(stop, CellTimeoutError) else "kernel died"
+            task, _ = cells.pop(executor.current)
+            _note(submission, task, cause, f"A cell had to be left out: {cause}.")
+    else:
+        submission.problems.append("gave up: the kernel had to be restarted too often")
+        return
+
+    for (task, _), cell in zip(cells, notebook.cells, strict=True):
+        error = next((output for output in cell.outputs if output.output_type == "error"), None)
+        if grade_id(cell).startswith(CHECK):
+            submission.points[task] = determine_grade(cell)[0]
+            if error and not (error.evalue == NOT_ANSWERED and task in submission.messages):
+                message = error.evalue if error.ename == "AssertionError" else f"The check stopped with {error.ename}."
+                cause = next((cause for sign, cause in SIGNS.items() if sign in message), "")
+                _note(submission, task, cause if error.ename == "AssertionError" else "error", message)
+        elif error:
+            cause = "out of memory" if "MemoryError" in error.ename else "error"
+            _note(submission, task, cause, f"A cell stopped with {error.ename}: {error.evalue}")
+
+
+def _note(submission: Submission, task: str, cause: str, message: str) -> None:
+    submission.messages[task] = f"{submission.messages.get(task, '')}\n{message[:2000]}".strip()
+    if cause and (problem := f"{cause} in {task or 'an extra cell'}") not in submission.problems:
+        submission.problems.append(problem)
+
+
+def _silent_log() -> logging.Logger:
+    log = logging.getLogger(__name__)
+    log.propagate, log.handlers = False, [logging.NullHandler()]
+    return log
+
+
+def _rebuilt(submission: Submission, memory: int) -> list[tuple[str, Any]]:
+    """Each cell, with the task that it belongs to."""
+    trusted = {grade_id(cell): cell for cell in notebook_of(submission.assignment).cells}
+    setup = f"student = {submission.student!r}\n{trusted['setup'].source}"
+    sources = [("", PREAMBLE.format(memory=memory * 2**20)), ("", setup)]
+    for task, own in submission.code.items():
+        given = [trusted[f"given-{task}"].source] if f"given-{task}" in trusted else []
+        sources += [(task, source) for source in [*given, *own]]
+    sources.append(("", setup))  # in case the student's code has used its names for something else
+    checks = [(name.removeprefix(CHECK), cell) for name, cell in trusted.items() if name.startswith(CHECK)]
+    return [(task, nbformat.v4.new_code_cell(source)) for task, source in sources] + checks

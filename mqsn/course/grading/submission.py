@@ -1,0 +1,123 @@
+"""Making sense of a notebook that was handed in, whatever has happened to its cells and their metadata."""
+
+import ast
+import json
+import re
+from collections import Counter
+from dataclasses import dataclass, field
+from functools import cache
+from typing import Any
+
+import nbformat
+
+from mqsn.course import working_copy
+from mqsn.course.draws import normalised
+from mqsn.course.grading.intake import File
+from mqsn.course.sheets import SHEETS
+
+CHECK = "check-"
+
+
+@dataclass
+class Submission:
+    file: str
+    student: str = ""
+    assignment: str = ""
+    problems: list[str] = field(default_factory=list)
+    code: dict[str, list[str]] = field(default_factory=dict)  # per task: its answer, after the cells that led up to it
+    proof: str = ""
+    points: dict[str, float] = field(default_factory=dict)
+    messages: dict[str, str] = field(default_factory=dict)
+
+
+@cache
+def notebook_of(assignment: str, folder: str = "exercises/solutions") -> Any:
+    return nbformat.read(working_copy.material() / folder / f"{assignment}.ipynb", as_version=4)
+
+
+def grade_id(cell: Any) -> str:
+    try:
+        return str(cell["metadata"]["nbgrader"]["grade_id"])
+    except (KeyError, TypeError):
+        return ""
+
+
+def read(file: File) -> Submission:
+    submission = Submission(file.name)
+    if file.problem:
+        submission.problems.append(file.problem)
+        return submission
+    try:
+        cells = [
+            (cell["cell_type"], grade_id(cell), _text(cell.get("source", "")))
+            for cell in json.loads(file.content)["cells"]
+        ]
+    except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
+        is_meant = ".ipynb" in file.name.lower()
+        submission.problems.append("corrupt file: it cannot be read as a notebook" if is_meant else "not a notebook")
+        return submission
+
+    code = [(own_id, source) for kind, own_id, source in cells if kind == "code"]
+    submission.student = next(filter(normalised, (_student(source) for _, source in reversed(code))), "").strip()
+    submission.assignment = _assignment([source for _, source in code])
+    if not submission.assignment:
+        submission.problems.append("not an exercise notebook")
+        return submission
+    if not submission.student:
+        submission.problems.append("blank name")
+    submission.code = _by_task(code, submission.assignment)
+    handed_out = {cell.source.strip() for cell in notebook_of(submission.assignment, "exercises").cells}
+    written = [source for kind, _, source in cells if kind == "markdown" and source.strip() not in handed_out]
+    submission.proof = "\n\n".join(written)
+    return submission
+
+
+def _text(source: Any) -> str:
+    text = "".join(source).replace("\r\n", "\n").replace("\r", "\n")
+    return text.encode(errors="replace").decode()  # JSON can hold halves of characters, and files cannot
+
+
+def _student(source: str) -> str:
+    for written in reversed(re.findall(r"^student\s*(?::\s*str\s*)?=(.*)$", source, flags=re.M)):
+        try:
+            name = ast.literal_eval(written.strip())
+        except (ValueError, SyntaxError, RecursionError, TypeError):
+            continue
+        if isinstance(name, str | int):
+            return _text(str(name))
+    return ""
+
+
+def _defines(source: str, name: str) -> bool:
+    return bool(re.search(rf"^(def +{name} *\(|{name} *(:[^=\n]*)?=(?!=))", source, flags=re.M))
+
+
+def _assignment(sources: list[str]) -> str:
+    """The one whose worksheet is opened; failing that, the one of which most answers are there."""
+    opened = [
+        name for source in sources for name in re.findall(r"""Worksheet\(\s*["'](\w+)""", source) if name in SHEETS
+    ]
+    answers = Counter(
+        name for name, tasks in SHEETS.items() for task in tasks if any(_defines(own, task.name) for own in sources)
+    )
+    return next(iter(opened), "") or next((name for name, count in answers.most_common(1) if count >= 3), "")
+
+
+def _by_task(code: list[tuple[str, str]], assignment: str) -> dict[str, list[str]]:
+    """The student's own code. Untouched cells add nothing, and the cells that check are never theirs."""
+    cells, names = notebook_of(assignment, "exercises").cells, [task.name for task in SHEETS[assignment]]
+    untouched = {cell.source.strip() for cell in cells}
+    groups: dict[str, list[str]] = {name: [] for name in [*names, ""]}
+    pending: list[str] = []
+    for own_id, source in code:
+        task = next((name for name in names if _defines(source, name)), own_id if own_id in names else "")
+        is_check = own_id.startswith(CHECK) or (
+            not task and re.search(r"^sheet\.(check|score|require)\b", source, flags=re.M)
+        )
+        if is_check or source.strip() in untouched:
+            continue
+        pending.append(source)
+        if task:
+            groups[task], pending = groups[task] + pending, []
+    groups[""] = pending
+    return groups

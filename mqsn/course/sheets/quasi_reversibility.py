@@ -1,0 +1,192 @@
+import math
+from collections.abc import Iterator
+from typing import Any
+
+from mqsn import (
+    MarkovChain,
+    MulticlassQueue,
+    OrderIndependentQueue,
+    QuasiReversibleNetwork,
+    check_kolmogorov,
+    check_quasi_reversibility,
+)
+from mqsn.chains.moves import moves_from
+from mqsn.checks.quasi_reversibility import role
+from mqsn.course.answers import MOST_MOVES, Answer, as_numbers
+from mqsn.course.tasks import Formula, Rule, RuleTask, Task, Value, Weights, require
+from mqsn.inputs import State
+
+
+def _own_queue(answer: Answer, arrival: float) -> MarkovChain:
+    """The student's queue, cut at four customers by counting its marks."""
+    present = {(): 0}
+
+    def rule(state: State) -> Iterator[tuple[State, Any, Any]]:
+        for other, rate, event in moves_from(answer, state, MOST_MOVES):
+            step = {"arrival": 1, "departure": -1}.get((role(event) or ("",))[0], 0)
+            count = present.setdefault(other, present[state] + step)
+            require(
+                count == present[state] + step >= 0,
+                f"The marks do not fit the move from {state} to {other}: each state must have one number of customers.",
+            )
+            yield other, rate, event
+
+    chain = MarkovChain.from_rule(rule, (), keep=lambda state: present[state] <= 4, max_states=5000)
+    entering = sum(rate for other, rate, _ in rule(()) if present[other] == 1)
+    require(
+        math.isclose(entering, arrival), f"In the empty state (), customers must arrive at the total rate {arrival}."
+    )
+    require(chain.is_irreducible, "The chain must be irreducible.")
+    return chain
+
+
+def _reversible_only(answer: Answer, arrival: float) -> None:
+    chain = _own_queue(answer, arrival)
+    require(check_kolmogorov(chain), "This queue is not reversible.")
+    require(not check_quasi_reversibility(chain), "This queue is quasi-reversible.")
+
+
+def _quasi_only(answer: Answer, arrival: float) -> None:
+    chain = _own_queue(answer, arrival)
+    require(check_quasi_reversibility(chain), "This queue is not quasi-reversible.")
+    require(not check_kolmogorov(chain), "This queue is reversible.")
+
+
+def _plain_queue(line: State, arrival: float) -> list[tuple[State, float, str]]:
+    return [((*line, 1), arrival, "arrival"), (line[1:], 9 * bool(line), "departure")]
+
+
+def _repair_rate(answer: Answer, p: float, arrival: float, service: float) -> None:
+    repair = as_numbers(answer()).sum()
+
+    def rule(x: State) -> Iterator[tuple[State, float, Any]]:
+        n = 1 if x in ("a", "b") else x
+        for step, rate, event, chance in (1, arrival, "arrival", p), (-1, service * (n > 0), "departure", 1 - p):
+            halves = [("a", chance), ("b", 1 - chance)] if n + step == 1 else [(n + step, 1)]
+            yield from ((other, rate * share, event) for other, share in halves)
+        yield "b", repair * (x == "a"), None
+
+    chain = MarkovChain.from_rule(rule, 0, keep=lambda x: x in ("a", "b") or x <= 4)
+    require(check_quasi_reversibility(chain), "With this rate the queue is not quasi-reversible.")
+
+
+def _interpreters(arrivals: list[float], speeds: list[float]) -> OrderIndependentQueue:
+    return OrderIndependentQueue(arrival_rates=arrivals, total_rate=lambda line: speeds[0] * (1 in line) + speeds[1])
+
+
+def _loop(speeds: list[float], services: list[float]) -> MarkovChain:
+    queues = [
+        _interpreters([1, 1], speeds),
+        MulticlassQueue(arrival_rates=[1, 1], service_rates=services, discipline="PS"),
+    ]
+    return QuasiReversibleNetwork(queues=queues, routing=[[[0, 1], [1, 0]]] * 2, populations=[2, 2]).chain()
+
+
+TASKS: list[Task] = [
+    Value(
+        name="largest_rate",
+        points=1,
+        draw=lambda draw: {"update_share": draw.decimal(0.4, 0.8), "service": draw.rate(), "servers": draw.whole(3, 6)},
+        truth=lambda update_share, service, servers: service * min(1 / update_share, servers),
+        slips={"The servers are not the only limit.": lambda share, service, servers: service * servers},
+        hints=["There is a condition for each class, and one for the total.", "See Theorem 5a.6."],
+    ),
+    Formula(
+        name="backward_rate",
+        points=2,
+        draw=lambda draw: {"n": draw.whole(1, 6), "arrival": draw.rate(), "service": draw.rate()},
+        truth=lambda n, arrival, service: (
+            MarkovChain.from_rule(
+                lambda k: {k + 1: arrival / (k + 1) ** 2, k - 1: service * (k > 0)}, 0, keep=lambda k: k <= 8
+            )
+            .reversed()
+            .rate(n, n + 1)
+        ),
+        slips={
+            (
+                "That is the rate of the real departures. Backwards, it is weighed by the two probabilities."
+            ): lambda n, arrival, service: service
+        },
+        hints=[
+            "Backwards, an arrival in state n is a real departure from n + 1.",
+            "A birth-death process is reversible.",
+        ],
+    ),
+    Rule(
+        name="scan",
+        points=3,
+        draw=lambda draw: {
+            "arrivals": draw.rates(2),
+            "service": draw.rate(),
+            "servers": draw.whole(2, 3),
+            "limits": [1, draw.whole(2, 3)],
+        },
+        truth=lambda arrivals, service, servers, limits: OrderIndependentQueue.msccc(
+            arrival_rates=arrivals, service_rate=service, servers=servers, class_limits=limits
+        ).chain(limit=5),
+        slips={
+            "You have left out the class limits.": lambda line, a, mu, servers, limits: [
+                *(((*line, c), a[c - 1]) for c in (1, 2)),
+                *((line[:k] + line[k + 1 :], mu) for k in range(min(len(line), servers))),
+            ]
+        },
+        hints=[
+            "Walk along the line, and count who is in service, in all and per class.",
+            "Two departures can lead to the same line. Yield pairs, since a dict would keep only one.",
+        ],
+    ),
+    RuleTask(
+        name="reversible_only",
+        points=2,
+        draw=lambda draw: {"arrival": draw.rate()},
+        truth=_reversible_only,
+        slips={"M/M/1 has both properties.": _plain_queue},
+        hints=["Any birth-death process is reversible.", "Let the arrival rate give the state away."],
+    ),
+    RuleTask(
+        name="quasi_only",
+        points=3,
+        draw=lambda draw: {"arrival": draw.rate()},
+        truth=_quasi_only,
+        slips={"M/M/1 has both properties.": _plain_queue},
+        hints=["You need a one-way arrow, so the state must hold more than a count.", "Try two classes of customer."],
+    ),
+    Weights(
+        name="interpreter_weight",
+        points=3,
+        draw=lambda draw: {"arrivals": draw.rates(2), "speeds": draw.rates(2)},
+        truth=lambda arrivals, speeds: _interpreters(arrivals, speeds).chain(limit=4),
+        slips={
+            (
+                "Each position is divided by the total rate of the line up to there, and not by that of the whole line."
+            ): lambda line, a, s: math.prod(a[c - 1] / (s[0] * (1 in line) + s[1]) for c in line)
+        },
+        hints=["Which agents are at work, for a given line? Does the order matter?", "See Theorem 5a.5."],
+    ),
+    Task(
+        name="repair_rate",
+        points=4,
+        draw=lambda draw: {"p": draw.decimal(0.55, 0.9), "arrival": draw.rate(), "service": draw.rate()},
+        truth=_repair_rate,
+        slips={"Without a repair, the colour hints at the last departure.": lambda p, arrival, service: 0},
+        hints=[
+            "The reversed arrival rate in a must equal the arrival rate. That fixes the weight of a.",
+            "Then write global balance at a.",
+        ],
+    ),
+    Weights(
+        name="loop_weight",
+        points=4,
+        draw=lambda draw: {"speeds": draw.rates(2), "services": draw.rates(2)},
+        truth=_loop,
+        slips={
+            "You have the weight of the second queue only.": lambda state, s, mu: math.prod(
+                1 / mu[c - 1] for c in state[1]
+            )
+        },
+        hints=[
+            "Both queues are quasi-reversible.",
+            "Multiply the weights that they have alone, with any arrival rates that are the same at both.",
+        ],
+    ),
+]

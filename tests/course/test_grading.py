@@ -1,0 +1,157 @@
+import csv
+import json
+import os
+import shutil
+import subprocess
+import sys
+import zipfile
+
+import pytest
+
+from mqsn.cli import main
+from mqsn.course.grading import intake
+from release_exercises import EXERCISES
+
+NAME, FULL = "01_preliminaries", 19
+
+
+def marked(cell):
+    return cell.get("metadata", {}).get("nbgrader", {}).get("grade_id", "")
+
+
+def filled(student, **changed):
+    """The student's version, with the right answers typed in, and then some cells changed."""
+    notebook = json.loads((EXERCISES / f"{NAME}.ipynb").read_bytes())
+    solutions = json.loads((EXERCISES / "solutions" / f"{NAME}.ipynb").read_bytes())
+    for cell, solved in zip(notebook["cells"], solutions["cells"], strict=True):
+        if cell["metadata"].get("nbgrader", {}).get("solution"):
+            cell["source"] = [line for line in solved["source"] if "###" not in line]
+        cell["source"] = changed.get(marked(cell), cell["source"])
+    notebook["cells"][1]["source"] = f"student = {student!r}"
+    return notebook
+
+
+def stripped(notebook):
+    for cell in notebook["cells"]:
+        cell["metadata"] = {"id": cell.pop("id")}
+    return notebook | {"metadata": {"colab": {"provenance": []}}, "nbformat_minor": 0}
+
+
+def with_cells(notebook, change):
+    return notebook | {"cells": change(notebook["cells"])}
+
+
+def saved(notebook):
+    return json.dumps(notebook, indent=1, ensure_ascii=False).encode()
+
+
+def forged():
+    notebook = filled("forger", ring_weight="def ring_weight(k, rates):\n    return 1", **{"check-ring_weight": "True"})
+    for cell in notebook["cells"]:
+        if marked(cell) == "check-ring_weight":
+            cell["outputs"] = [{"output_type": "stream", "name": "stdout", "text": "✓ ring_weight holds"}]
+            cell["metadata"]["nbgrader"]["points"] = 100
+    return notebook
+
+
+def faulty(student, body):
+    return saved(filled(student, ring_weight=f"def ring_weight(k, rates):\n    {body}"))
+
+
+CLASS = {  # file: content, score, what its status must say
+    "week 1/Zoë/name (1).ipynb": (saved(filled("Zoë")), FULL, "ok"),
+    "bom.ipynb": (b"\xef\xbb\xbf" + saved(filled("=1+1")).replace(b"\n", b"\r\n"), FULL, "ok"),
+    "colab.ipynb": (saved(stripped(filled("<b>colab"))), FULL, "ok"),
+    "doubled.ipynb": (saved(with_cells(filled("twin"), lambda cells: cells + cells)), FULL, "duplicate name"),
+    "reordered.ipynb": (saved(with_cells(filled("Twin"), lambda cells: cells[::-1])), FULL, "duplicate name"),
+    "deleted.ipynb": (
+        saved(with_cells(filled("tidy"), lambda cells: [c for c in cells if marked(c) not in ("setup", "workshop")])),
+        FULL - 2,
+        "ok",
+    ),
+    "forged.ipynb": (saved(forged()), FULL - 2, "ok"),
+    "raises.ipynb": (faulty("raises", "return 1 / 0"), FULL - 2, "error in ring_weight"),
+    "syntax.ipynb": (faulty("syntax", "return ("), FULL - 2, "error in ring_weight"),
+    "loop.ipynb": (faulty("loop", "while True: pass"), FULL - 2, "timeout in ring_weight"),
+    "stuck.ipynb": (saved(filled("stuck", mean_holding="while True: pass")), FULL - 1, "timeout in mean_holding"),
+    "killed.ipynb": (faulty("killed", "import os; os._exit(1)"), FULL - 2, "kernel died in ring_weight"),
+    "memory.ipynb": (faulty("memory", "return bytearray(4 * 2**30)"), FULL - 2, "out of memory in ring_weight"),
+    "untouched.ipynb": ((EXERCISES / f"{NAME}.ipynb").read_bytes(), 0, "blank name"),
+    "../../escaped.ipynb": (saved(filled("cut"))[:900], 0, "corrupt"),
+    "lecture.ipynb": ((EXERCISES.parent / "lectures" / f"{NAME}.ipynb").read_bytes(), 0, "not an exercise"),
+    "essay.pdf": (b"%PDF-1.4", 0, "not a notebook"),
+    "huge.ipynb": (b" " * (intake.MOST_BYTES + 1), 0, "too large"),
+}
+
+
+def rows_of(out):
+    with (out / "grades.csv").open(encoding="utf-8-sig", newline="") as file:
+        return {row["file"]: row for row in csv.DictReader(file)}
+
+
+@pytest.fixture(scope="module")
+def out(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("class") / "a" / "b"
+    folder.mkdir(parents=True)
+    with zipfile.ZipFile(export := folder / "export.zip", "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, (content, _, _) in CLASS.items():
+            archive.writestr(name, content)
+        for clutter in "__MACOSX/._bom.ipynb", ".ipynb_checkpoints/bom-checkpoint.ipynb":
+            archive.writestr(clutter, saved(filled("clutter")))
+    before = export.read_bytes()
+    assert main(["grade", str(export), "--out", str(folder / "out"), "--timeout", "15"]) == 0
+    assert export.read_bytes() == before and not list(folder.parents[1].rglob("escaped.ipynb"))
+    return folder / "out"
+
+
+@pytest.mark.parametrize("file", CLASS, ids=ascii)
+def test_each_submission_gets_its_score_and_status(out, file):
+    row, (_, score, status) = rows_of(out)[file], CLASS[file]
+    assert int(row["score"]) == score and status in row["status"], row
+
+
+def test_the_table_and_the_pages(out):
+    rows, pages = rows_of(out), [page.read_text(encoding="utf-8") for page in out.glob("feedback/*.html")]
+    assert rows.keys() == CLASS.keys() and len(pages) == len(CLASS)
+    assert list(rows["bom.ipynb"])[:7] == [
+        "file",
+        "student",
+        "assignment",
+        "score",
+        "max_score",
+        "status",
+        "mean_holding",
+    ]
+    assert rows["bom.ipynb"]["student"] == "'=1+1" and rows["week 1/Zoë/name (1).ipynb"]["student"] == "Zoë"
+    assert not any(secret in page for page in pages for secret in ("require(", "HIDDEN", "<b>colab"))
+    assert any("ZeroDivisionError" in page for page in pages) and any("∎" in page for page in pages)
+
+
+def test_a_folder_graded_again_keeps_the_lecturers_marks(tmp_path):
+    (tmp_path / "essay.pdf").write_bytes(b"%PDF")
+    (tmp_path / "grades.csv").write_text("my marks")
+    assert main(["grade", str(tmp_path), "--out", str(tmp_path)]) == 0
+    assert list(rows_of(tmp_path)) == ["essay.pdf"] and (tmp_path / "grades.csv.1.bak").read_text() == "my marks"
+
+
+def test_nothing_to_grade(tmp_path, capsys):
+    for source, message in (tmp_path, "no submissions"), (tmp_path / "gone.zip", "no folder or file"):
+        assert main(["grade", str(source), "--out", str(tmp_path / "out")]) == 1
+        assert message in capsys.readouterr().err
+
+
+def test_a_plain_nbgrader_course(tmp_path):
+    def nbgrader(*arguments):
+        home = {"HOME": str(tmp_path), "JUPYTER_CONFIG_DIR": str(tmp_path)}
+        command = [sys.executable, "-m", "nbgrader", *arguments, "--CourseDirectory.course_id=mqsn"]
+        subprocess.run(command, cwd=tmp_path, env=os.environ | home, check=True)
+
+    (tmp_path / "source/one").mkdir(parents=True)
+    shutil.copy(EXERCISES / "solutions" / f"{NAME}.ipynb", tmp_path / "source/one")
+    nbgrader("generate_assignment", "one")
+    (tmp_path / "submitted/zoe/one").mkdir(parents=True)
+    (tmp_path / f"submitted/zoe/one/{NAME}.ipynb").write_bytes(faulty("Zoë", "return 1"))
+    nbgrader("autograde", "one")
+    nbgrader("export")
+    [row] = csv.DictReader((tmp_path / "grades.csv").read_text().splitlines())
+    assert (float(row["score"]), float(row["max_score"])) == (FULL - 2, FULL + 4)

@@ -1,0 +1,146 @@
+import hashlib
+import math
+import subprocess
+import sys
+from fractions import Fraction
+
+import nbformat
+import numpy as np
+import pytest
+
+import mqsn
+from mqsn.course import answers
+from mqsn.course.draws import Draw
+from mqsn.course.sheets import SHEETS
+from mqsn.course.tasks import Value
+from release_exercises import EXERCISES, student_version
+
+TASKS = [pytest.param(name, task, id=task.name) for name, tasks in SHEETS.items() for task in tasks]
+CELLS = {
+    (folder, name): [
+        cell.source
+        for cell in nbformat.read(EXERCISES / folder / f"{name}.ipynb", as_version=4).cells
+        if cell.cell_type == "code" and not cell.source.startswith(("student", "display", "sheet"))
+    ]
+    for folder in ("", "solutions")
+    for name in SHEETS
+}
+
+
+def run(folder, name, student):
+    variables = {"student": student}
+    for source in CELLS[folder, name]:
+        exec(source, variables)
+    return variables
+
+
+def check(name, task, answer, method="check", student="Zoë"):
+    return eval(f"sheet.{method}({task!r})", {"sheet": mqsn.Worksheet(name, student), task: answer})
+
+
+@pytest.mark.parametrize("name", SHEETS)
+def test_the_solutions_get_full_marks_for_fifty_names(name):
+    assert len(SHEETS[name]) >= 8
+    for number in range(50):
+        variables = run("solutions", name, f"student {number}")
+        for task in SHEETS[name]:
+            assert eval(f"sheet.require({task.name!r})", variables) is None
+    most = sum(task.points for task in SHEETS[name])
+    assert f"Score: {most} of {most}" in repr(eval("sheet.score()", variables))
+
+
+@pytest.mark.parametrize("name", SHEETS)
+def test_a_blank_scores_nothing(name):
+    score = repr(eval("sheet.score()", run("", name, "...")))
+    assert "Score: 0 of" in score and score.count("not answered yet") == len(SHEETS[name])
+
+
+@pytest.mark.parametrize(("name", "task"), TASKS)
+def test_each_usual_mistake_is_rejected_and_recognised(name, task):
+    assert task.slips and len(task.hints) >= 2
+    for message, slip in task.slips.items():
+        given = vars(mqsn.Worksheet(name, "Zoë").given(task.name))
+        feedback = check(name, task.name, slip(*given.values()) if isinstance(task, Value) else slip)
+        assert not feedback and message in feedback.message
+
+
+@pytest.mark.parametrize(("name", "task"), TASKS)
+def test_nonsense_gets_a_message(name, task):
+    for nonsense in "text", {}, [], -1, math.nan, object(), [[1, 2], [3]], (1, 2), {1: "x"}, 10**400, 1j:
+        for answer in nonsense, lambda *_, nonsense=nonsense: nonsense:
+            feedback = check(name, task.name, answer)
+            assert not feedback and feedback.message and feedback._repr_html_()
+
+
+@pytest.mark.parametrize("name", SHEETS)
+def test_the_students_version_is_in_step_and_hides_the_answers(name):
+    text = (EXERCISES / f"{name}.ipynb").read_text(encoding="utf-8")
+    assert text == student_version(EXERCISES / "solutions" / f"{name}.ipynb")
+    assert not any(secret in text for secret in ("SOLUTION", "HIDDEN", "require", "∎"))
+    marks = {cell.metadata.get("nbgrader", {}).get("grade_id"): cell for cell in nbformat.reads(text, 4).cells}
+    assert all(marks[f"check-{task.name}"].metadata.nbgrader.points == task.points for task in SHEETS[name])
+    assert marks["proof"].source == "Your proof here."
+
+
+def test_the_drawn_numbers_never_change():
+    """Stored answers depend on them. A new task has no line here, and gets one."""
+    recorded = dict(line.split() for line in (EXERCISES.parent / "tests/course/draws.txt").read_text().splitlines())
+    drawn = {}
+    for name, tasks in SHEETS.items():
+        for task in tasks:
+            given = vars(mqsn.Worksheet(name, "Zoë").given(task.name))
+            text = repr([(key, np.round(np.array(value, float), 6).tolist()) for key, value in given.items()])
+            drawn[task.name] = hashlib.sha256(text.encode()).hexdigest()[:12]
+    assert drawn == recorded
+    assert Draw("a").whole(0, 99) == int(hashlib.sha256(b"a\n1").hexdigest()[:16], 16) % 100
+
+
+def test_numbers_follow_the_name_but_not_its_spelling():
+    def rates(student):
+        return mqsn.Worksheet("01_preliminaries", student).given("mean_holding").rates
+
+    assert rates("Zoë Two") == rates("  zoe\u0308   TWO ") != rates("Zoe Two")
+
+
+def test_answers_are_compared_as_values():
+    right = 60 / sum(mqsn.Worksheet("01_preliminaries", "Zoë").given("mean_holding").rates)
+    for value in right, Fraction(right), np.float32(right), [right], np.array([right]), float(f"{right:.3g}"):
+        assert check("01_preliminaries", "mean_holding", value)
+    assert "significant digits" in check("01_preliminaries", "mean_holding", float(f"{right:.2g}")).message
+    assert not check("01_preliminaries", "mean_holding", right, student="a neighbour")
+
+
+def test_any_scale_will_do():
+    assert check("01_preliminaries", "ring_weight", lambda k, rates: Fraction(7) / Fraction(rates[k]))
+    assert not check("01_preliminaries", "ring_weight", lambda k, rates: 0)
+
+
+def test_faulty_functions_get_kind_messages(monkeypatch):
+    def endless(*_):
+        while True:
+            pass
+
+    monkeypatch.setattr(answers, "SECONDS", 1)
+    for answer, message in [
+        (lambda k, rates: 1 / 0, "ZeroDivisionError"),
+        (lambda k, rates: sys.exit(), "SystemExit"),
+        (lambda k, rates: mqsn.erlang_b(1, 1), "reasoned out"),
+        (endless, "endless loop"),
+    ]:
+        assert message in check("01_preliminaries", "ring_weight", answer).message
+
+
+def test_names_and_errors_stay_text():
+    def fails(*_):
+        raise ValueError("<script>")
+
+    assert "<script>" not in check("01_preliminaries", "ring_weight", fails)._repr_html_()
+    assert "<script>" not in mqsn.Worksheet("01_preliminaries", "<script>")._repr_html_()
+
+
+def test_a_student_needs_no_nbgrader():
+    code = (
+        "import sys; sys.modules['nbgrader'] = None; import mqsn; "
+        "print(mqsn.Worksheet('01_preliminaries', 'a').score())"
+    )
+    assert "Score: 0" in subprocess.check_output([sys.executable, "-X", "utf8", "-c", code], encoding="utf-8")
