@@ -115,6 +115,8 @@ def as_numbers(value: Any) -> Array:
     """Ints, floats, Fractions and numpy types, alone or in lists and arrays."""
     try:
         entries = np.array(value.toarray() if hasattr(value, "toarray") else value, dtype=object)
+        for place in (place for place, own in np.ndenumerate(entries) if isinstance(own, float) and np.isnan(own)):
+            raise WrongError(f"{f'Entry {list(place)}' if place else 'Your answer'} is nan. Did you divide 0 by 0?")
         return np.array([float(inputs.number(entry, "it")) for entry in entries.flat]).reshape(entries.shape)
     except (ValueError, OverflowError):
         raise WrongError(f"A number, or a list of numbers, is needed here. This is {value!r:.80}.") from None

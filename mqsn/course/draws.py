@@ -17,8 +17,8 @@ def normalised(student: object) -> str:
 
 
 class Draw:
-    def __init__(self, *key: object) -> None:
-        self._key, self._count = "\n".join(map(str, key)), 0
+    def __init__(self, student: str, task: str, turn: int) -> None:
+        self.turn, self._key, self._count = turn, f"{student}\n{task}\n{turn}", 0
 
     def whole(self, low: int, high: int) -> int:
         self._count += 1

@@ -106,7 +106,9 @@ class Weights(Task):
 
     def _is_alike(self, given: list[Any], typical: list[Any], states: list[tuple[State, ...]]) -> bool:
         ours, theirs = as_numbers(given), as_numbers(typical)
-        return bool(ours.any() and np.allclose(ours * theirs.sum(), theirs * ours.sum(), rtol=1e-6, atol=0))
+        return bool(
+            len(ours) > 1 and ours.any() and np.allclose(ours * theirs.sum(), theirs * ours.sum(), rtol=1e-6, atol=0)
+        )
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -54,6 +54,14 @@ def forged():
     return notebook
 
 
+def second_thoughts():
+    """A helper in a check cell, and a correction in a cell that also answers an earlier task."""
+    changed = {"check-workshop": "one = 1\nsheet.check('workshop')", "ring_weight": "ring_weight = 0"}
+    notebook = filled("hesitant", **changed)
+    correction = "def ring_weight(k, rates):\n    return one / rates[k]\nworkshop = workshop"
+    return with_cells(notebook, lambda cells: [*cells, cells[1] | {"source": correction}])
+
+
 def faulty(student, body):
     return saved(filled(student, ring_weight=f"def ring_weight(k, rates):\n    {body}"))
 
@@ -69,6 +77,7 @@ CLASS = {  # file: content, score, what its status must say
         FULL - 2,
         "ok",
     ),
+    "second thoughts.ipynb": (saved(second_thoughts()), FULL, "ok"),
     "forged.ipynb": (saved(forged()), FULL - 2, "ok"),
     "raises.ipynb": (faulty("raises", "return 1 / 0"), FULL - 2, "error in ring_weight"),
     "syntax.ipynb": (faulty("syntax", "return ("), FULL - 2, "error in ring_weight"),

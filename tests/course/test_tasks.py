@@ -92,7 +92,7 @@ def test_the_drawn_numbers_never_change():
             text = repr([(key, np.round(np.array(value, float), 6).tolist()) for key, value in given.items()])
             drawn[task.name] = hashlib.sha256(text.encode()).hexdigest()[:12]
     assert drawn == recorded
-    assert Draw("a").whole(0, 99) == int(hashlib.sha256(b"a\n1").hexdigest()[:16], 16) % 100
+    assert Draw("a", "b", 0).whole(0, 99) == int(hashlib.sha256(b"a\nb\n0\n1").hexdigest()[:16], 16) % 100
 
 
 def test_numbers_follow_the_name_but_not_its_spelling():

@@ -71,7 +71,7 @@ def _page(submission: Submission) -> str:
         code = re.sub(
             r"(?ms)^[ \t]*### BEGIN HIDDEN TESTS.*?### END HIDDEN TESTS",
             "",
-            "\n\n".join(submission.code.get(task.name, ())),
+            "\n\n".join(source for own, source in submission.code if own == task.name),
         )
         parts += [f"<details><summary>Your code</summary><pre>{escape(code[:20_000])}</pre></details>"] * bool(code)
     if submission.assignment:

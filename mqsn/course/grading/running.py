@@ -1,6 +1,6 @@
 """Running one submission with nbgrader, in a kernel of its own.
 
-The notebook that runs is rebuilt: the student's code in the order of the tasks, and then the check cells
+The notebook that runs is rebuilt: the student's code from top to bottom, and then the check cells
 of the solutions, with their hidden tests. A cell that hangs or kills the kernel is taken out, and the rest
 is run again, so that the other tasks still count.
 """
@@ -18,7 +18,7 @@ from nbgrader.preprocessors import Execute
 from nbgrader.utils import determine_grade
 from traitlets import Dict
 
-from mqsn.course.grading.submission import CHECK, Submission, grade_id, notebook_of
+from mqsn.course.grading.submission import CHECK, Submission, defines, grade_id, notebook_of
 from mqsn.course.sheets import SHEETS
 from mqsn.course.worksheet import NOT_ANSWERED
 
@@ -109,9 +109,10 @@ def _rebuilt(submission: Submission, memory: int) -> list[tuple[str, Any]]:
     trusted = {grade_id(cell): cell for cell in notebook_of(submission.assignment).cells}
     setup = f"student = {submission.student!r}\n{trusted['setup'].source}"
     sources = [("", PREAMBLE.format(memory=memory * 2**20)), ("", setup)]
-    for task, own in submission.code.items():
-        given = [trusted[f"given-{task}"].source] if f"given-{task}" in trusted else []
-        sources += [(task, source) for source in [*given, *own]]
+    for task, source in submission.code:
+        if f"given-{task}" in trusted and defines(source, task):  # its numbers' cell may be gone, or come later
+            sources.append((task, trusted[f"given-{task}"].source))
+        sources.append((task, source))
     sources.append(("", setup))  # in case the student's code has used its names for something else
     checks = [(name.removeprefix(CHECK), cell) for name, cell in trusted.items() if name.startswith(CHECK)]
     return [(task, nbformat.v4.new_code_cell(source)) for task, source in sources] + checks

@@ -16,6 +16,7 @@ from mqsn.course.grading.intake import File
 from mqsn.course.sheets import SHEETS
 
 CHECK = "check-"
+ONLY_A_CHECK = r"^(display\()?sheet\.(check|score|require)\([^()\n]*\)\)?[ \t]*$"
 
 
 @dataclass
@@ -24,7 +25,7 @@ class Submission:
     student: str = ""
     assignment: str = ""
     problems: list[str] = field(default_factory=list)
-    code: dict[str, list[str]] = field(default_factory=dict)  # per task: its answer, after the cells that led up to it
+    code: list[tuple[str, str]] = field(default_factory=list)  # (task, source)
     proof: str = ""
     points: dict[str, float] = field(default_factory=dict)
     messages: dict[str, str] = field(default_factory=dict)
@@ -88,7 +89,7 @@ def _student(source: str) -> str:
     return ""
 
 
-def _defines(source: str, name: str) -> bool:
+def defines(source: str, name: str) -> bool:
     return bool(re.search(rf"^(def +{name} *\(|{name} *(:[^=\n]*)?=(?!=))", source, flags=re.M))
 
 
@@ -98,26 +99,19 @@ def _assignment(sources: list[str]) -> str:
         name for source in sources for name in re.findall(r"""Worksheet\(\s*["'](\w+)""", source) if name in SHEETS
     ]
     answers = Counter(
-        name for name, tasks in SHEETS.items() for task in tasks if any(_defines(own, task.name) for own in sources)
+        name for name, tasks in SHEETS.items() for task in tasks if any(defines(own, task.name) for own in sources)
     )
     return next(iter(opened), "") or next((name for name, count in answers.most_common(1) if count >= 3), "")
 
 
-def _by_task(code: list[tuple[str, str]], assignment: str) -> dict[str, list[str]]:
-    """The student's own code. Untouched cells add nothing, and the cells that check are never theirs."""
+def _by_task(code: list[tuple[str, str]], assignment: str) -> list[tuple[str, str]]:
+    """The student's own code in its own order, each cell with the task that it answers or leads up to."""
     cells, names = notebook_of(assignment, "exercises").cells, [task.name for task in SHEETS[assignment]]
-    untouched = {cell.source.strip() for cell in cells}
-    groups: dict[str, list[str]] = {name: [] for name in [*names, ""]}
-    pending: list[str] = []
-    for own_id, source in code:
-        task = next((name for name in names if _defines(source, name)), own_id if own_id in names else "")
-        is_check = own_id.startswith(CHECK) or (
-            not task and re.search(r"^sheet\.(check|score|require)\b", source, flags=re.M)
-        )
-        if is_check or source.strip() in untouched:
-            continue
-        pending.append(source)
-        if task:
-            groups[task], pending = groups[task] + pending, []
-    groups[""] = pending
-    return groups
+    untouched = {cell.source.strip() for cell in cells if not grade_id(cell).startswith("given-")}
+    labelled, task = [], ""
+    for own_id, source in reversed(code):
+        if source.strip() not in untouched:
+            own = next((name for name in names if defines(source, name)), own_id.removeprefix(CHECK))
+            task = own if own in names else task
+            labelled.append((task, re.sub(ONLY_A_CHECK, "", source, flags=re.M)))
+    return labelled[::-1]

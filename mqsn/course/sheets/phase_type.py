@@ -4,14 +4,14 @@ from typing import Any
 import numpy as np
 
 from mqsn import MarkovChain, PhaseType, PhaseTypeQueue, QuasiBirthDeath
-from mqsn.course.answers import Answer
+from mqsn.course.answers import Answer, as_numbers
 from mqsn.course.draws import Draw
 from mqsn.course.tasks import Formula, Rule, Task, Value, parts, require
 
 
 def _form(answer: Answer) -> PhaseType:
     initial, generator = parts(answer(), "initial", "generator")
-    return PhaseType(initial=initial, generator=generator)
+    return PhaseType(initial=as_numbers(initial).ravel(), generator=generator)
 
 
 def _two_phases(draw: Draw) -> dict[str, Any]:
@@ -165,7 +165,7 @@ TASKS: list[Task] = [
     Task(
         name="two_moments",
         points=4,
-        draw=lambda draw: {"mean": draw.rate(), "scv": draw.decimal(0.55, 0.95) if draw.whole(0, 1) else draw.rate()},
+        draw=lambda draw: {"mean": draw.rate(), "scv": draw.decimal(0.55, 0.95) if draw.turn % 2 else draw.rate()},
         truth=_two_moments,
         slips={"One phase always has the SCV 1.": lambda mean, scv: ([1], [[-1 / mean]])},
         hints=[

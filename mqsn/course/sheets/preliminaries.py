@@ -141,7 +141,11 @@ TASKS: list[Task] = [
     Formula(
         name="time_to_fill",
         points=4,
-        draw=lambda draw: {"size": draw.whole(4, 8), "up": draw.rate(), "down": draw.rate()},
+        draw=lambda draw: {
+            "size": draw.whole(4, 8),
+            "up": (up := draw.rate()),
+            "down": up if draw.turn == 3 else draw.rate(),
+        },
         truth=_time_to_fill,
         slips={"That leaves out the steps down.": lambda size, up, down: size / up},
         hints=[

@@ -43,7 +43,7 @@ def _own_queue(answer: Answer, arrival: float) -> MarkovChain:
 def _reversible_only(answer: Answer, arrival: float) -> None:
     chain = _own_queue(answer, arrival)
     require(check_kolmogorov(chain), "This queue is not reversible.")
-    require(not check_quasi_reversibility(chain), "This queue is quasi-reversible.")
+    require(not check_quasi_reversibility(chain), "With up to four customers, this queue is quasi-reversible.")
 
 
 def _quasi_only(answer: Answer, arrival: float) -> None:
@@ -86,7 +86,7 @@ TASKS: list[Task] = [
     Value(
         name="largest_rate",
         points=1,
-        draw=lambda draw: {"update_share": draw.decimal(0.4, 0.8), "service": draw.rate(), "servers": draw.whole(3, 6)},
+        draw=lambda draw: {"update_share": draw.decimal(0.2, 0.6), "service": draw.rate(), "servers": draw.whole(2, 4)},
         truth=lambda update_share, service, servers: service * min(1 / update_share, servers),
         slips={"The servers are not the only limit.": lambda share, service, servers: service * servers},
         hints=["There is a condition for each class, and one for the total.", "See Theorem 5a.6."],
@@ -149,7 +149,7 @@ TASKS: list[Task] = [
         draw=lambda draw: {"arrival": draw.rate()},
         truth=_quasi_only,
         slips={"M/M/1 has both properties.": _plain_queue},
-        hints=["You need a one-way arrow, so the state must hold more than a count.", "Try two classes of customer."],
+        hints=["Try a one-way arrow. For that, the state must hold more than a count.", "Try two classes of customer."],
     ),
     Weights(
         name="interpreter_weight",

@@ -162,7 +162,7 @@ TASKS: list[Task] = [
     Formula(
         name="departure_scv",
         points=3,
-        draw=lambda draw: {"load": draw.whole(2, 5) / 4, "room": draw.whole(2, 5)},
+        draw=lambda draw: {"load": (2 + draw.turn % 4) / 4, "room": draw.whole(2, 5)},
         truth=lambda load, room: Queue(arrival_rate=load, service_rate=1, capacity=room).departures.scv,
         slips={"Burke's theorem needs unlimited room.": lambda load, room: 1},
         hints=[
