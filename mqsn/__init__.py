@@ -19,6 +19,7 @@ from mqsn.checks.kolmogorov import check_kolmogorov
 from mqsn.checks.order_independence import check_order_independence
 from mqsn.checks.quasi_reversibility import check_quasi_reversibility
 from mqsn.checks.service import check_balanced_service
+from mqsn.checks.survey import check_all
 from mqsn.checks.verdict import Verdict
 from mqsn.errors import ModelError, ReducibleError, TooLargeError, UnstableError
 from mqsn.networks.closed import ClosedNetwork
@@ -72,6 +73,7 @@ __all__ = [
     "UnstableError",
     "Verdict",
     "Worksheet",
+    "check_all",
     "check_backward_partial_balance",
     "check_balanced_service",
     "check_detailed_balance",

@@ -118,3 +118,13 @@ def test_a_boundary_can_be_dragged(page):
         page.mouse.move(box["x"], box["y"], steps=4)
         shows(lab, f"n₂ ≤ {total}")
     page.mouse.up()
+
+
+def test_the_playground_is_edited_and_links_to_a_lecture(page):
+    lab = browser.run_notebook(page, "lectures/07_playground.ipynb").locator(".mqsn-lab")
+    back = lab.locator(".mqsn-sheet input").nth(6)
+    back.fill("1")
+    back.press("Enter")
+    expect(lab.locator("table")).to_contain_text("as much traffic as its opposite", **PATIENCE)
+    lab.get_by_role("link", name="Lecture 2a").click()
+    page.wait_for_function("jupyterapp.shell.currentWidget.context?.path === 'lectures/02a_reversibility.ipynb'")

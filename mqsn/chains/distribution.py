@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from functools import cached_property
-from itertools import islice
+from itertools import chain, islice
 from numbers import Real
 from typing import Any
 
@@ -112,8 +112,9 @@ class Distribution(Tabular, Mapping[State, Number]):
 
     def mean(self) -> Any:
         """The mean state: a number, or an array with one entry per queue."""
-        shapes = set(map(_numeric_shape, self))
-        if len(shapes) > 1 or None in shapes:
+        lengths = {len(state) if isinstance(state, tuple) else None for state in self}
+        entries = self if lengths == {None} else chain.from_iterable(self) if None not in lengths else [None]
+        if len(lengths) > 1 or not all(issubclass(kind, Real) for kind in set(map(type, entries))):
             raise ModelError(
                 f"States such as {show_some(self, 3)} have no mean. Use expect(function) to give them values."
             )

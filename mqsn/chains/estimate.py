@@ -21,7 +21,7 @@ class Estimate:
     confidence: float
 
     def _table(self) -> Table:
-        rows = [*zip(*map(np.atleast_1d, (self.value, self.low, self.high)), strict=True)]
+        rows = [*zip(*map(np.ravel, (self.value, self.low, self.high)), strict=True)]
         return Table(f"Estimate with a {100 * self.confidence:g}% interval", ("value", "low", "high"), rows)
 
     __repr__ = Tabular.__repr__

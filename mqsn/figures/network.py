@@ -1,11 +1,13 @@
 """A network's queues and routing: queues in a row, links forward above it and links back below."""
 
 import math
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 from mqsn.errors import ModelError, TooLargeError
 from mqsn.figures import svg
-from mqsn.figures.palette import BAD, MUTED, PAPER, colour
+from mqsn.figures.palette import BAD, INK, MUTED, PAPER, colour
 from mqsn.figures.picture import Picture
 from mqsn.figures.svg import Track
 from mqsn.networks.routing import routes
@@ -14,6 +16,7 @@ from mqsn.tables import plural, show
 MOST_QUEUES = 10
 MARGIN, SPAN, GAP = 50, 108, 84  # a queue spans from its entry point to its exit point
 FIRST_LANE, LANE = 50, 19
+MOVE_SECONDS = 0.8
 
 
 def network_diagram(network: Any, *, flows: bool = False) -> Picture:
@@ -51,11 +54,55 @@ def network_diagram(network: Any, *, flows: bool = False) -> Picture:
         spoken.append(f"{_name(i).capitalize()} to {_name(j)}: {words}.")
     queues = [_queue(network, j) for j in range(1, size + 1)]
 
-    up, down = (max([0, *(sign * y for y in lanes.values())]) for sign in (-1, 1))
-    up, down = max(up + 18, 58), max(down + 18, 58)
+    up, down = _room(lanes, -1), _room(lanes, 1)
     body = svg.shifted(1j * up, *arrows, *dots, *queues, *labels)
     description = " ".join([f"Network of {plural(size, 'queue')}.", *spoken])
     return Picture(body, _entry(size).real + SPAN + MARGIN, up + down, description)
+
+
+def with_customers(network: Any, start: Sequence[int], moves: Sequence[tuple[int, int]]) -> Picture:
+    """The diagram, with a film: from these numbers per queue, one customer after another moves from i to j."""
+    picture, size = network_diagram(network), len(start)
+    lanes = _lanes([(i, j) for i, j, _ in routes(network._links) if i and j and j != i + 1])
+    frames, numbers = len(moves) + 1, [list(start)]
+    timing = {"dur": f"{MOVE_SECONDS * frames:g}s", "repeatCount": "indefinite"}
+
+    def during(body: str, shown: Sequence[bool]) -> str:
+        values = ";".join(str(int(own)) for own in shown)
+        blinking = svg.tag("animate", attributeName="opacity", values=values, calcMode="discrete", **timing)
+        return svg.tag("g", body, blinking, opacity=int(shown[0])) if any(shown) else ""
+
+    parts = []
+    for k, (i, j) in enumerate(moves):
+        numbers.append([n - (queue == i) + (queue == j) for queue, n in enumerate(numbers[-1], start=1)])
+        is_direct = not i or not j or j == i + 1  # any other pair without a link is a jump over a full queue
+        track, _ = _route(i, j, size, lanes.get((i, j), 0 if is_direct else FIRST_LANE * (1 if j <= i else -1)))
+        motion = svg.tag(
+            "animateMotion",
+            path="M" + "L".join(map(svg.xy, track.points)),
+            keyPoints="0;0;1;1",
+            keyTimes=f"0;{k / frames:.4f};{(k + 1) / frames:.4f};1",
+            calcMode="linear",
+            **timing,
+        )
+        dot = svg.tag("circle", motion, class_="dot", r=6, fill=INK, stroke=PAPER, stroke_width=1.5)
+        parts.append(during(dot, [frame == k for frame in range(frames)]))
+    for j in range(1, size + 1):
+        # A customer on its way is at neither queue.
+        present = [n[j - 1] - (i == j) for n, (i, _) in zip(numbers, [*moves, (0, 0)], strict=True)]
+        left, servers = _entry(j), network._stations[j - 1].servers
+        parts += [
+            during(svg.text(left + 21, n, 12, bold=True), [own == n for own in present]) for n in sorted({*present})
+        ]
+        parts += [
+            during(svg.circle(left + 59.5 - 11 * k, 4, fill=INK), [n > servers + k for n in present]) for k in range(3)
+        ]
+        parts.append(during(svg.circle(left + 83, 17, fill=colour(j), fill_opacity=0.3), [n > 0 for n in present]))
+    return replace(picture, _body=picture._body + svg.shifted(1j * _room(lanes, -1), *parts))
+
+
+def _room(lanes: dict[tuple[int, int], float], side: int) -> float:
+    return max([58, *(side * y + 18 for y in lanes.values())])
 
 
 def _name(queue: int) -> str:

@@ -1,6 +1,7 @@
 """The course's labs, and the harness for making one's own."""
 
 from mqsn.labs.blocking import blocking_protocols, shared_server
+from mqsn.labs.builder.lab import playground
 from mqsn.labs.burke import departures, films, tandem_memory
 from mqsn.labs.closed_networks import arrival_view, bottleneck, buzen, simplex
 from mqsn.labs.controls import Choice, Focus, Routing, Slider
@@ -46,6 +47,7 @@ __all__ = [
     "network_reversal",
     "no_overtaking",
     "phases",
+    "playground",
     "positions",
     "race",
     "relaxation",

@@ -152,6 +152,9 @@ def _panel(groups: dict[str, list[Any]], reset: Callable[[], None]) -> Any:
     button.on_click(lambda _: reset())
     columns = []
     for title, members in groups.items():
+        if isinstance(members[0], widgets.Box):  # a control that does its own layout
+            columns += members
+            continue
         label_width = max(svg.text_width(member.description, 12) for member in members) + 12
         for member in members:
             is_buttons = isinstance(member, widgets.ToggleButtons)

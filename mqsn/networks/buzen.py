@@ -13,15 +13,18 @@ from collections.abc import Sequence
 from itertools import accumulate
 
 import numpy as np
+from scipy.linalg.blas import dtbsv
 
 from mqsn import inputs
 from mqsn.chains.laws import running_products
+from mqsn.chains.measured import Measures
 from mqsn.errors import TooLargeError
 from mqsn.inputs import Array
 from mqsn.queues.station import Station
 from mqsn.tables import MOST_ROWS, Table, Tabular
 
 MOST_WORK, MOST_EXACT_WORK = 3e8, 2e5
+BLOCK = 64
 
 
 def table(stations: Sequence[Station], population: int, exact: bool) -> Array:
@@ -39,6 +42,26 @@ def table(stations: Sequence[Station], population: int, exact: bool) -> Array:
     else:
         columns = accumulate(ratios, _with_queue, initial=np.append(0, np.full(population, -np.inf)))
     return np.column_stack(list(columns))
+
+
+def single_server_measures(visits: Array, rates: Array, population: int) -> Measures | None:
+    """From P(n_j >= k) = D_j^k G(N - k) / G(N), in plain floats for speed. None if those would overflow."""
+    demands = visits / rates
+    ratios, constants = demands / demands.max(), np.zeros((population // BLOCK + 1) * BLOCK)
+    constants[0], band = 1, np.ones((2, len(constants)), order="F")
+    for ratio in ratios.tolist():  # the recursion is a bidiagonal system
+        band[1] = -ratio
+        constants = dtbsv(1, band, constants, lower=1, diag=1, overwrite_x=1)
+    if not constants[population] < 1e300:
+        return None
+    falling = np.zeros(len(constants))  # G(N - k) / G(N), from k = 2
+    falling[: population - 1] = constants[population - 2 :: -1] / constants[population]
+    # The power k splits into one within a block and one of whole blocks, which saves most of the powers.
+    within = ratios[:, None] ** np.arange(BLOCK) @ falling.reshape(-1, BLOCK).T
+    waiting = (within * ratios[:, None] ** np.arange(2, len(falling) + 2, BLOCK)).sum(axis=1)
+    busy = ratios * constants[population - 1] / constants[population]
+    wait = np.divide(waiting, busy * rates, out=0 * busy, where=busy > 0)
+    return Measures(*map(inputs.frozen, (busy * rates, busy, busy + waiting, waiting, wait + 1 / rates, wait)))
 
 
 def _with_queue(log_g: Array, ratios: Array) -> Array:

@@ -8,6 +8,7 @@ on the states with the right total. All the difficulty lies in the normalising c
 """
 
 import math
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -16,6 +17,7 @@ import numpy as np
 from mqsn import inputs
 from mqsn.chains.chain import MarkovChain
 from mqsn.chains.distribution import Distribution
+from mqsn.chains.measured import Measures
 from mqsn.chains.model import require_buildable
 from mqsn.chains.streams import Stream
 from mqsn.errors import ModelError, TooLargeError
@@ -25,6 +27,8 @@ from mqsn.networks.blocking import EXCLUSIVE, Blocking
 from mqsn.networks.network import Network
 from mqsn.networks.product_form import ProductForm
 from mqsn.networks.routing import visit_ratios, with_outside
+from mqsn.queues.station import MOST_LEVELS
+from mqsn.simulation.plan import Plan
 from mqsn.tables import Table, plural
 
 MOST_GIBBS_WORK = 3e9
@@ -224,6 +228,16 @@ class ClosedNetwork(Network):
     def _product_form(self) -> ProductForm:
         ratios = [self._ratios(j, self.population if visits else 0) for j, visits in enumerate(self.visits)]
         return ProductForm._with_total(ratios, self.population, self._exclusive, is_limit=False)
+
+    @cached_property
+    def _measures(self) -> Measures:
+        is_plain = self.visits.dtype != object and not self._refusing and all(own == 1 for own in self.servers)
+        is_quick = is_plain and 2 <= self.population <= min(MOST_LEVELS, buzen.MOST_WORK / len(self.servers))
+        quick = buzen.single_server_measures(self.visits, self.service_rates, self.population) if is_quick else None
+        return quick or super()._measures
+
+    def _simulation_plan(self) -> Plan:
+        return replace(super()._simulation_plan(), starts=dict(enumerate(self._start, start=1)))
 
     def _table(self) -> Table:
         title = f"Closed network of {plural(len(self.servers), 'queue')} with {plural(self.population, 'customer')}"

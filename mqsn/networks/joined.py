@@ -20,7 +20,7 @@ from mqsn.chains.chain import MarkovChain
 from mqsn.chains.distribution import Distribution
 from mqsn.chains.formula import Formula
 from mqsn.chains.laws import splits
-from mqsn.chains.model import Model, no_product_form, times_by_little
+from mqsn.chains.model import no_product_form, times_by_little
 from mqsn.errors import ModelError, UnstableError
 from mqsn.inputs import Array, Number, Numbers, State
 from mqsn.networks import class_sums
@@ -29,10 +29,12 @@ from mqsn.networks.nodes import ChainNode, LineNode, as_node
 from mqsn.networks.overtaking import reaches_all_states
 from mqsn.networks.routing import routes as links_of
 from mqsn.queues.multiclass import MulticlassQueue
+from mqsn.simulation.plan import Plan, Stop
+from mqsn.simulation.results import Simulated
 from mqsn.tables import Table, plural
 
 
-class QuasiReversibleNetwork(Model):
+class QuasiReversibleNetwork(Simulated):
     """Any queues, joined by fixed `routes` or by Markovian `routing`; open, or closed with `populations`.
 
     A queue is a Queue, MulticlassQueue or OrderIndependentQueue, whose own arrival rates are ignored, or
@@ -332,6 +334,15 @@ class QuasiReversibleNetwork(Model):
                     throughput[stop - 1] += probability * rate
         full = law.expect(lambda state: self._population(state) == self.population_limit)
         return class_sums.PerStop(number, throughput, full)
+
+    def _simulation_plan(self) -> Plan:
+        plan, queues = self._plan, [node.queue for node in self._lines]
+        if len(queues) < len(self._nodes):
+            raise ModelError("A part that is a chain has no customers to follow. Use chain().simulate(duration).")
+        stops = [Stop(j - 1, (c - 1) * len(queues) + j - 1, queues[j - 1]._work_rate(c), c) for c, j, _ in plan.stops]
+        starts = {stop: n for circuit in plan.circuits for stop, n in circuit.starts.items()}
+        services = [queue._simulated_service() for queue in queues]
+        return Plan(stops, plan.links, services, plan.shape, starts=starts, most=self.population_limit)
 
     def _table(self) -> Table:
         classes, queues = self._plan.shape

@@ -23,10 +23,13 @@ from mqsn.networks.blocking import EXCLUSIVE, Blocking
 from mqsn.networks.product_form import ProductForm
 from mqsn.networks.routing import moved, reversed_routing, routes
 from mqsn.queues.station import Station
+from mqsn.simulation.plan import Plan, Stop
+from mqsn.simulation.results import Simulated
+from mqsn.simulation.servers import Service
 from mqsn.tables import Table
 
 
-class Network(MeasuredModel):
+class Network(MeasuredModel, Simulated):
     service_rates: Array
     routing: Array
     servers: tuple[Any, ...]
@@ -186,6 +189,15 @@ class Network(MeasuredModel):
         for _, rate, (i, _) in self._rule(n):
             rates[i] += rate
         return rates[1:]
+
+    def _simulation_plan(self) -> Plan:
+        def service(station: Station) -> Service:
+            return Service(station.servers, station.speed and (lambda n: station.rate(n) / station.service_rate))
+
+        stops = [Stop(j, j, rate) for j, rate in enumerate(self.service_rates.tolist())]
+        diverted = (lambda stop, base: self._routes_on(base)[stop]) if self._refusing else None
+        services = [*map(service, self._stations)]
+        return Plan(stops, self._links, services, (len(stops),), most=self._most, diverted=diverted)
 
     def _listing(self, title: str, first: dict[str, Any], instead: dict[str, Any]) -> Table:
         rows: dict[str, Any] = first | {

@@ -9,7 +9,7 @@ A limit on the total population keeps the product, on fewer states and with anot
 """
 
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -27,6 +27,7 @@ from mqsn.networks.network import Network
 from mqsn.networks.product_form import ProductForm
 from mqsn.networks.routing import traffic_rates, with_outside
 from mqsn.queues.rate_scan import RateScan
+from mqsn.simulation.plan import Plan
 from mqsn.tables import Table, plural
 
 
@@ -219,6 +220,10 @@ class OpenNetwork(Network):
             return self._scans[j].law() if j in self._scans else self._stations[j].law()
 
         return ProductForm([factor(j) for j in queues], self._exclusive)
+
+    def _simulation_plan(self) -> Plan:
+        turned_away = lru_cache(10_000)(lambda n: self._turned_away(n).astype(float))
+        return replace(super()._simulation_plan(), turned_away=turned_away if self._refusing else None)
 
     def _table(self) -> Table:
         title = f"Open network of {plural(len(self.servers), 'queue')}"

@@ -12,7 +12,6 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from scipy.sparse.csgraph import breadth_first_order
 
 from mqsn import inputs
 from mqsn.chains import solvers
@@ -43,8 +42,12 @@ def with_outside(arrival_rates: Array, routing: Array, name: Callable[[int], str
 
 def reachable(links: Array, starts: Iterable[int]) -> set[int]:
     """The queues that can be reached from `starts` along the non-zero links, those included."""
-    graph = as_moves(links).graph()
-    return {int(j) for i in starts for j in breadth_first_order(graph, i, return_predecessors=False)}
+    is_link, found = links != 0, np.zeros(len(links), dtype=bool)
+    newest = np.array([*starts], dtype=int)
+    while len(newest):
+        found[newest] = True
+        newest = (is_link[newest].any(axis=0) & ~found).nonzero()[0]
+    return set(found.nonzero()[0].tolist())
 
 
 def traffic_rates(routing: Array, name: Callable[[int], str] = _queue_name) -> Array:

@@ -25,12 +25,15 @@ from mqsn.errors import ModelError, TooLargeError, UnstableError
 from mqsn.inputs import ROUNDING, Array, Number, State
 from mqsn.phase_type.distribution import PhaseType, as_duration
 from mqsn.phase_type.qbd import MatrixGeometric, QuasiBirthDeath
+from mqsn.simulation.plan import Plan, Stop, in_and_out
+from mqsn.simulation.results import Simulated
+from mqsn.simulation.servers import Service
 from mqsn.tables import Table, show
 
 MOST_PHASES, MOST_BOUNDARY = 1500, 3000
 
 
-class PhaseTypeQueue(MeasuredModel):
+class PhaseTypeQueue(MeasuredModel, Simulated):
     """`arrival` is the time between arrivals, and `service` the time of one service.
 
     >>> queue = PhaseTypeQueue(arrival=PhaseType.exponential(2), service=PhaseType.erlang(2, mean=0.25))
@@ -211,6 +214,9 @@ class PhaseTypeQueue(MeasuredModel):
     def _measures(self) -> Measures:
         rate, number, waiting = float(1 / self.arrival.mean()), self._law.mean(), self._law._mean_above()
         return Measures(rate, self._law._mean_capped() / self.servers, number, waiting, number / rate, waiting / rate)
+
+    def _simulation_plan(self) -> Plan:
+        return Plan([Stop(0, 0, self.service)], in_and_out([1]), [Service(self.servers)], (), gaps=self.arrival)
 
     def _table(self) -> Table:
         return Table(

@@ -7,7 +7,7 @@ capacities truncate them to the states with n @ usage <= capacities, so there
 """
 
 from collections.abc import Iterator
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -17,17 +17,19 @@ from mqsn.chains.chain import MarkovChain
 from mqsn.chains.distribution import Distribution
 from mqsn.chains.estimate import confidence_level
 from mqsn.chains.laws import CountLaw
-from mqsn.chains.model import Model
 from mqsn.errors import ModelError
 from mqsn.inputs import Array, Number, Numbers, Seed, State
 from mqsn.queues import occupancy
 from mqsn.queues.loss_estimates import FixedPoint, MonteCarlo, fits
+from mqsn.simulation.plan import Plan, Stop, in_and_out
+from mqsn.simulation.results import Simulated
+from mqsn.simulation.servers import Service
 from mqsn.tables import Table, plural
 
 MOST_CIRCUITS = 10**12
 
 
-class LossNetwork(Model):
+class LossNetwork(Simulated):
     """A call on route r takes usage[r - 1][k - 1] circuits of link k. Measures are arrays per route.
 
     >>> shared = LossNetwork(arrival_rates=[1, 1], service_rates=[1, 1], usage=[[1], [2]], capacities=[3])
@@ -153,6 +155,22 @@ class LossNetwork(Model):
 
     def _chance(self, outcomes: Array) -> Array:
         return np.array([self._occupancy.probabilities @ chosen for chosen in outcomes])
+
+    def _simulation_plan(self) -> Plan:
+        """Each route is a queue with a server for every call."""
+        rates = self.arrival_rates.tolist()
+
+        def refused(n: State) -> Array:
+            return (np.dot(n, self.usage) + self.usage > self.capacities).any(axis=1)
+
+        def diverted(stop: int, n: State) -> list[tuple[int, Number]]:
+            return [(0, 1)] if stop else [(r + 1, rates[r]) for r in (~refused(n)).nonzero()[0].tolist()]
+
+        stops = [Stop(r, r, rate) for r, rate in enumerate(self.service_rates.tolist())]
+        services = [Service(np.inf, has_utilization=False)] * len(stops)
+        return Plan(
+            stops, in_and_out(rates), services, (len(stops),), diverted=diverted, turned_away=lru_cache(10_000)(refused)
+        )
 
     def _table(self) -> Table:
         routes, links = self.usage.shape

@@ -6,6 +6,7 @@ the rate depends only on the capped counts min(n_c, B_c), and states with equal 
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from mqsn.inputs import Array, Number, Numbers, State
 from mqsn.queues.order_independent import MOST_COUNTS, OrderIndependentQueue
 from mqsn.queues.ordered import Summary
 from mqsn.queues.station import Station
+from mqsn.simulation.servers import Service
 from mqsn.tables import Table, plural
 
 
@@ -62,6 +64,9 @@ class MSCCC(OrderIndependentQueue):
 
     def _rates(self, classes: State) -> Sequence[Number]:
         return [self.service_rate * is_served for is_served in self._in_service(classes)]
+
+    def _simulated_service(self) -> Service:
+        return replace(super()._simulated_service(), servers=self.servers, has_utilization=True)
 
     def _count_divisor(self, counts: State) -> Number:
         return self.service_rate * min(self.servers, sum(map(min, counts, self.class_limits)))

@@ -17,10 +17,11 @@ from mqsn import inputs
 from mqsn.chains.laws import CountLaw, running_products
 from mqsn.errors import ModelError, UnstableError
 from mqsn.inputs import ROUNDING, Array, Number, Numbers, State
-from mqsn.queues.disciplines import Discipline, as_discipline
+from mqsn.queues.disciplines import NAMES, Discipline, as_discipline
 from mqsn.queues.ordered import OrderedQueue, Summary
 from mqsn.queues.rate_scan import RateScan
 from mqsn.queues.station import Station
+from mqsn.simulation.servers import Service
 from mqsn.tables import Table, show
 
 
@@ -135,6 +136,21 @@ class MulticlassQueue(OrderedQueue):
         mix = ways * math.prod(Fraction(share) ** k for share, k in zip(self._shares.tolist(), counts, strict=True))
         _ = self._summary
         return self._total[sum(counts)] * mix
+
+    def _simulated_service(self) -> Service:
+        rules = self.discipline
+        order = rules._name.partition(" ")[0]
+        if order in NAMES:
+            speed = rules.kappa if order == "PS" else None
+            return Service(rules._servers, speed, "FIFO" if order == "INF" else order)
+
+        def speeds(classes: State) -> list[Number]:
+            return [rules._speed(len(classes)) * share for share in rules._row("gamma", len(classes))]
+
+        return Service((rules._servers or 1) / rules._speed(1), order="own", speeds=speeds, places=self._places)
+
+    def _work_rate(self, kind: int) -> Number:
+        return self._service[kind - 1]
 
     def _table(self) -> Table:
         return self._listing(f"Multi-class queue with discipline {self.discipline._name}")

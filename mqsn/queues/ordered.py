@@ -9,7 +9,7 @@ the weight of a state has one factor per position l:
 import math
 from abc import abstractmethod
 from collections.abc import Callable, Iterator, Sequence
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import product
 from typing import Any, NamedTuple
 
@@ -18,10 +18,13 @@ from mqsn.chains.chain import MarkovChain
 from mqsn.chains.distribution import Distribution
 from mqsn.chains.formula import Formula
 from mqsn.chains.laws import splits
-from mqsn.chains.model import Model, no_product_form, times_by_little
+from mqsn.chains.model import no_product_form, times_by_little
 from mqsn.chains.moves import MOST_STATES
 from mqsn.errors import ModelError, TooLargeError, UnstableError
 from mqsn.inputs import Array, Number, State
+from mqsn.simulation.plan import Plan, Stop, in_and_out
+from mqsn.simulation.results import Simulated
+from mqsn.simulation.servers import Service
 from mqsn.tables import Table
 
 
@@ -33,7 +36,7 @@ class Summary(NamedTuple):
     empty: Number
 
 
-class OrderedQueue(Model):
+class OrderedQueue(Simulated):
     arrival_rates: Array
     capacity: int | None
 
@@ -191,6 +194,17 @@ class OrderedQueue(Model):
             law.expect(lambda line: len(line) != self.capacity),
         )
         return Summary(means, full, admitted, 0.0, law[()])
+
+    def _simulated_service(self) -> Service:
+        return Service(1, has_utilization=False, order="own", speeds=lru_cache(1000)(self._rates), places=self._places)
+
+    def _work_rate(self, kind: int) -> Number:
+        return 1
+
+    def _simulation_plan(self) -> Plan:
+        rates = self.arrival_rates.tolist()
+        stops = [Stop(0, k, self._work_rate(k + 1), k + 1) for k in range(len(rates))]
+        return Plan(stops, in_and_out(rates), [self._simulated_service()], (len(rates),), most=self.capacity)
 
     def _listing(self, title: str) -> Table:
         title += f", with room for {self.capacity}" * (self.capacity is not None)

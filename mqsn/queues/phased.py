@@ -7,6 +7,7 @@ exponential service. That is insensitivity.
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import cached_property
 from itertools import product
 from typing import Any
@@ -15,17 +16,19 @@ from mqsn import inputs
 from mqsn.chains.chain import MarkovChain
 from mqsn.chains.distribution import Distribution
 from mqsn.chains.formula import Formula
-from mqsn.chains.model import Model, no_product_form, times_by_little
+from mqsn.chains.model import no_product_form, times_by_little
 from mqsn.errors import ModelError
 from mqsn.inputs import Array, Number, Numbers, State
 from mqsn.phase_type.distribution import PhaseType
 from mqsn.phase_type.queue import positive_time
 from mqsn.queues.disciplines import Discipline
 from mqsn.queues.multiclass import MulticlassQueue
+from mqsn.simulation.plan import Plan
+from mqsn.simulation.results import Simulated
 from mqsn.tables import Table
 
 
-class MulticlassPhaseTypeQueue(Model):
+class MulticlassPhaseTypeQueue(Simulated):
     """Like MulticlassQueue, with a PhaseType per class in `services`. A state lists (class, phase) by position.
 
     >>> steady = MulticlassPhaseTypeQueue(arrival_rates=[1], services=PhaseType.erlang(5, mean=0.5), discipline="PS")
@@ -166,6 +169,10 @@ class MulticlassPhaseTypeQueue(Model):
 
         present = [customer for customer, share in shares.items() if share and self.arrival_rates[customer[0] - 1]]
         return Formula(probability, lambda n: product(present, repeat=n), self.capacity)
+
+    def _simulation_plan(self) -> Plan:
+        plan = self._exponential._simulation_plan()
+        return replace(plan, stops=[stop._replace(work=self.services[stop.cell]) for stop in plan.stops])
 
     def _table(self) -> Table:
         columns = self.throughput, self.mean_number, self.mean_sojourn_time

@@ -14,10 +14,13 @@ from mqsn.chains.streams import Stream
 from mqsn.errors import ModelError, UnstableError
 from mqsn.inputs import Number
 from mqsn.queues.station import Station
+from mqsn.simulation.plan import Plan, Stop, in_and_out
+from mqsn.simulation.results import Simulated
+from mqsn.simulation.servers import Service
 from mqsn.tables import Table, show
 
 
-class Queue(MeasuredModel):
+class Queue(MeasuredModel, Simulated):
     """One queue. `servers` may be math.inf; `capacity` counts those in service, and None is no limit.
 
     >>> desk = Queue(arrival_rate=3, service_rate=4)
@@ -99,6 +102,10 @@ class Queue(MeasuredModel):
     @cached_property
     def _measures(self) -> Measures:
         return self._station.measures(self._law)
+
+    def _simulation_plan(self) -> Plan:
+        stop = Stop(0, 0, self.service_rate)
+        return Plan([stop], in_and_out([self.arrival_rate]), [Service(self.servers)], (), most=self.capacity)
 
     def _table(self) -> Table:
         room = "" if self.capacity is None else f"/{self.capacity}"

@@ -34,7 +34,7 @@ def drawn(lab):
 
 def test_the_labs_found_are_the_labs_exported():
     assert "triangles" in LABS
-    assert set(LABS) == {name for name in labs.__all__ if name.islower()}
+    assert set(LABS) == {name for name in labs.__all__ if name.islower()} - {"playground"}  # it has its own tests
 
 
 @every_lab

@@ -164,3 +164,11 @@ def test_methods_refuse_what_they_cannot_do():
     ]:
         with pytest.raises(ModelError):
             call()
+
+
+@pytest.mark.parametrize("population", [2, 3, 63, 64, 65, 700])
+def test_the_shortcut_for_single_servers_agrees_with_the_convolution(population):
+    quick = ClosedNetwork(population=population, service_rates=[1, 1, 3, 1e6, 2], visits=[1, 1, 2, 1, 0])
+    general = quick.replace(servers=lambda n: 1)
+    for ours, theirs in zip(quick._measures, general._measures, strict=True):
+        assert ours == pytest.approx(theirs, rel=1e-10, abs=0)

@@ -1,0 +1,92 @@
+"""A network as the playground's controls describe it, and the presets."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+from mqsn.networks.closed import ClosedNetwork
+from mqsn.networks.open import OpenNetwork
+
+MOST_QUEUES = 6
+
+
+@dataclass(frozen=True)
+class Row:
+    service: float = 2.0
+    routing: tuple[float, ...] = ()
+    arrival: float = 0.0
+    servers: float = 1
+    capacity: int | None = None
+
+    def chances(self, size: int) -> list[float]:
+        return [*self.routing, *[0.0] * size][:size]
+
+
+@dataclass(frozen=True)
+class Design:
+    """Rows beyond `size` are kept, so that nothing is lost when the network shrinks and grows again."""
+
+    rows: tuple[Row, ...]
+    size: int
+    kind: str = "open"
+    population: int = 5
+    blocking: str = "hold"
+
+    def with_row(self, index: int, **changes: Any) -> "Design":
+        return replace(
+            self, rows=tuple(replace(row, **changes) if k == index else row for k, row in enumerate(self.rows))
+        )
+
+    def model(self) -> OpenNetwork | ClosedNetwork:
+        return (OpenNetwork if self.kind == "open" else ClosedNetwork)(**self._arguments())
+
+    def code(self) -> str:
+        texts = {
+            name: repr(value).replace("inf", 'float("inf")').replace("'", '"')
+            for name, value in self._arguments().items()
+        }
+        texts["routing"] = texts["routing"].replace("], ", "],\n" + " " * 13)
+        return (
+            f"network = mqsn.{self.kind.capitalize()}Network(\n"
+            + "".join(f"    {k}={v},\n" for k, v in texts.items())
+            + ")"
+        )
+
+    def _arguments(self) -> dict[str, Any]:
+        rows = self.rows[: self.size]
+        routing = [row.chances(self.size) for row in rows]
+        arguments: dict[str, Any] = {"arrival_rates": [row.arrival for row in rows]}
+        if self.kind == "closed":  # whoever would leave starts again at queue 1
+            arguments = {"population": self.population}
+            routing = [[max(round(1 - math.fsum(row[1:]), 14), 0.0), *row[1:]] for row in routing]
+        arguments |= {"service_rates": [row.service for row in rows], "routing": routing}
+        if any(row.servers != 1 for row in rows):
+            arguments["servers"] = [row.servers for row in rows]
+        if any(row.capacity is not None for row in rows):
+            arguments |= {"capacities": [row.capacity for row in rows], "blocking": self.blocking}
+        return arguments
+
+
+def _preset(*rows: Row, **settings: Any) -> Design:
+    return Design((*rows, *[Row()] * (MOST_QUEUES - len(rows))), len(rows), **settings)
+
+
+PRESETS = {
+    "Clinic": _preset(Row(12.0, (0.0, 0.2), 9.0), Row(4.0, (0.5,))),
+    "One queue": _preset(Row(4.0, (), 3.0)),
+    "Tandem": _preset(Row(3.0, (0.0, 1.0), 2.0), Row(4.0)),
+    "Tandem with blocking": _preset(Row(3.0, (0.0, 1.0), 2.0, capacity=3), Row(2.0, capacity=2)),
+    "Closed ring": _preset(Row(2.0, (0.0, 1.0)), Row(3.0, (0.0, 0.0, 1.0)), Row(4.0), kind="closed", population=4),
+    "Central server": _preset(
+        Row(10.0, (0.0, 0.5, 0.3, 0.2)), Row(4.0), Row(3.0), Row(2.0), kind="closed", population=8
+    ),
+    "Machine repair": _preset(Row(0.5, (0.0, 1.0), servers=math.inf), Row(1.0, servers=2), kind="closed", population=6),
+    "Factory": _preset(
+        Row(3.0, (0.0, 0.6, 0.4), 2.0),
+        Row(1.0, (0.0, 0.0, 0.0, 1.0), servers=2),
+        Row(1.5, (0.0, 0.0, 0.0, 1.0)),
+        Row(4.0, (0.0, 0.0, 0.0, 0.0, 0.2, 0.8)),
+        Row(1.0, (0.0, 0.0, 0.0, 1.0)),
+        Row(3.0),
+    ),
+}

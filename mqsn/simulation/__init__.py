@@ -1,0 +1,1 @@
+"""Following customers through a model, without its state space."""

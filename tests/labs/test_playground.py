@@ -1,0 +1,91 @@
+import random
+import re
+from pathlib import Path
+from xml.etree import ElementTree
+
+import numpy as np
+import pytest
+
+import mqsn
+from lab_controls import control, controls, positions, press_reset
+from mqsn.labs import playground
+from mqsn.labs.builder.design import PRESETS
+
+
+def notes(lab):
+    return lab._notes.outputs[0]["data"]["text/markdown"]
+
+
+def marks(lab):
+    return re.findall(r"\| (?:[✓✗] )?(yes|no|not known) \|", notes(lab))
+
+
+def cell(lab, tooltip):
+    (widget,) = (own for own in controls(lab) if own.tooltip == tooltip)
+    return widget
+
+
+@pytest.mark.parametrize("preset", PRESETS)
+def test_the_code_builds_the_model_and_the_marks_agree_with_its_chain(preset):
+    lab, variables = playground(preset), {"mqsn": mqsn}
+    exec(lab.code, variables)
+    assert lab.code in notes(lab) and np.array_equal(variables["network"].mean_number, lab.model.mean_number)
+    chain = lab.model.chain(limit=lab.model._room or 3)
+    verdicts = mqsn.check_all(chain, lab.model.equilibrium())
+    holding = lab.model.has_product_form, verdicts["partial balance"], verdicts["detailed balance"]
+    assert marks(lab) == ["yes" if own else "no" for own in holding]
+    links = re.findall(r"\]\((.*?)\)", notes(lab))
+    assert len(links) == 3 and all((Path(__file__).parents[2] / "lectures" / link).exists() for link in links)
+
+
+def test_the_challenges_of_the_lecture():
+    lab = playground()
+    cell(lab, "From 2 to 1").value = 1
+    assert marks(lab) == ["yes"] * 3 and control(lab, "Start from").value == "Your own"
+    control(lab, "Start from").value = "Tandem with blocking"
+    lost = {}
+    for protocol in control(lab, "When full").options:
+        control(lab, "When full").value = protocol
+        if marks(lab)[0] == "yes":
+            lost[protocol] = lab.model.loss_probability[0]
+    assert lost.keys() == {"stop", "recirculate", "jump-over"} and min(lost, key=lost.get) == "jump-over"
+    assert playground("Central server").model.bottleneck == 2
+
+
+def test_an_overloaded_network_is_still_simulated():
+    lab = playground()
+    cell(lab, "Queue 2: Service μ").value = 1
+    assert "Queue 2 is unstable" in lab.sentence and "unstable" in notes(lab) and "simulated" in lab.picture.description
+
+
+def test_a_row_of_the_routing_gives_way():
+    lab = playground()
+    cell(lab, "From 1 to 1").value = 0.9
+    assert cell(lab, "From 1 to 2").value == pytest.approx(0.1)
+
+
+@pytest.mark.parametrize("preset", PRESETS)
+def test_any_edits_give_a_picture_and_reset_undoes_them(preset):
+    lab, rng = playground(preset), random.Random(preset)
+    at_rest, simulated = (lab._viewer.markup, notes(lab)), control(lab, "Services")
+    simulated.value = 1000
+    for _ in range(50):
+        widget = rng.choice([own for own in controls(lab) if not own.disabled and own is not simulated])
+        widget.value = rng.choice(positions(widget)[:40])
+        assert ElementTree.fromstring(lab._viewer.markup).get("aria-label") and lab.sentence
+        assert not re.search(r"\b(nan|inf)\b", lab._viewer.markup + lab.sentence)
+    press_reset(lab)
+    assert (lab._viewer.markup, notes(lab)) == at_rest
+
+
+def test_the_film_moves_only_customers_who_are_there():
+    numbers, moves = PRESETS["Tandem with blocking"].model().simulate(500, seed=1)._film(200)
+    assert set(moves) == {(0, 1), (1, 2), (2, 0)}
+    for i, j in moves:
+        numbers = [n - (k == i) + (k == j) for k, n in enumerate(numbers, start=1)]
+        assert 0 <= numbers[0] <= 3 and 0 <= numbers[1] <= 2
+
+
+def test_an_unknown_preset():
+    with pytest.raises(mqsn.ModelError, match="Clinic"):
+        playground("Zoo")

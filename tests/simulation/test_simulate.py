@@ -1,0 +1,148 @@
+import math
+from fractions import Fraction
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import mqsn
+from mqsn import ClosedNetwork, MulticlassQueue, OpenNetwork, PhaseType, Queue
+from mqsn.simulation import engine
+
+MEASURES = "mean_number mean_number_waiting mean_sojourn_time mean_waiting_time throughput utilization loss_probability"
+FEEDBACK = OpenNetwork(arrival_rates=[1, 0], service_rates=[3, 1], routing=[[0.1, 0.6], [0.3, 0]], servers=[1, 2])
+LOOP = ClosedNetwork(population=4, service_rates=[1, 2, 1], routing=[[0, 0.5, 0.5], [0.2, 0.1, 0.7], [1, 0, 0]])
+TWO = MulticlassQueue(arrival_rates=[0.6, 0.3], service_rates=[3, 0.8], discipline="PS")
+LOCKS = mqsn.OrderIndependentQueue.msccc(arrival_rates=[0.5, 0.6], service_rate=1, servers=2, class_limits=[1, 2])
+ODD = mqsn.Discipline(kappa=lambda n: n + 1, gamma=lambda k, n: k == 1, delta=lambda k, n: Fraction(1, n))
+BURSTY = PhaseType.from_mean_and_scv(1, 3)
+MODELS = {
+    "queue": Queue(arrival_rate=3, service_rate=1, servers=2, capacity=4),
+    "infinite servers": Queue(arrival_rate=Fraction(3), service_rate=1, servers=math.inf),
+    "feedback": FEEDBACK,
+    "population limit": FEEDBACK.replace(population_limit=2),
+    **{
+        p: FEEDBACK.replace(capacities=[2, 3], blocking=p) for p in ("stop", "recirculate", "jump-over", "lose", "hold")
+    },
+    "acceptance": FEEDBACK.replace(blocking="jump-over", acceptance=[[1, 0.5, 0.2], None]),
+    "closed": LOOP,
+    "closed, held": LOOP.replace(capacities=[3, 2, 2], blocking="hold"),
+    "closed, varying speed": LOOP.replace(
+        servers=[math.sqrt, 1, math.inf], capacities=[None, 2, None], blocking="stop"
+    ),
+    **{name: TWO.replace(discipline=name) for name in ("PS", "LIFO-PR", "INF")},
+    "PS on two servers": TWO.replace(discipline=mqsn.Discipline.named("PS", servers=2)),
+    "unequal FIFO": TWO.replace(discipline="FIFO", capacity=4),
+    "own discipline": TWO.replace(discipline=ODD, capacity=4),
+    "MSCCC": LOCKS,
+    "phase-type": mqsn.PhaseTypeQueue(arrival=PhaseType.erlang(3, mean=1), service=BURSTY, servers=2),
+    **{
+        f"phase-type {name}": mqsn.MulticlassPhaseTypeQueue(
+            arrival_rates=[0.6], services=BURSTY, discipline=name, capacity=4
+        )
+        for name in ("FIFO", "PS")
+    },
+    "routes": mqsn.RoutedNetwork(
+        routes=[[1, 2, 1], [2, 2, 1]],
+        arrival_rates=[0.5, 0.4],
+        service_rates=[[4, 2], [4, 5]],
+        disciplines=["FIFO", "PS"],
+    ),
+    "BCMP": mqsn.BCMPNetwork(
+        populations=[2, 1], visits=[[1, 2], [1, 1]], service_rates=[[1, 3], [2, 1]], disciplines=["INF", "LIFO-PR"]
+    ),
+    "joined": mqsn.QuasiReversibleNetwork(queues=[LOCKS, TWO], routes=[[1, 2], [2, 1]], arrival_rates=[0.5, 0.3]),
+    "loss network": mqsn.LossNetwork(arrival_rates=[1, 1], service_rates=[1, 2], usage=[[1], [2]], capacities=[3]),
+}
+
+
+def exact_measures(model):
+    for name in MEASURES.split():
+        try:
+            yield name, np.array(getattr(model, name), dtype=float)
+        except (AttributeError, mqsn.ModelError):
+            continue
+
+
+@pytest.mark.parametrize("model", MODELS.values(), ids=list(MODELS))
+def test_a_run_agrees_with_the_exact_measures(model):
+    run, exact = model.simulate(50_000, seed=1, confidence=0.9999), dict(exact_measures(model))
+    if isinstance(model, mqsn.LossNetwork):
+        del exact["utilization"]  # it is per link, and not simulated
+    assert len(exact) >= 3
+    for name, truth in exact.items():
+        estimate = getattr(run, name)
+        assert np.shape(estimate.value) == truth.shape
+        assert np.all((estimate.low - 1e-9 <= truth) & (truth <= estimate.high + 1e-9)), name
+    assert np.all(run.mean_number.high < 1.25 * exact["mean_number"])
+    assert "±" in repr(run)
+
+
+@pytest.mark.parametrize("confidence", [0.8, 0.95])
+@pytest.mark.parametrize("name", ["feedback", "hold"])
+def test_intervals_cover_at_about_their_stated_rate(name, confidence):
+    runs = [MODELS[name].simulate(3000, seed=seed, confidence=confidence) for seed in range(150)]
+    least, most = stats.binom.interval(0.999, len(runs), confidence)
+    for measure, truth in exact_measures(MODELS[name]):
+        if truth[0]:
+            estimates = [getattr(run, measure) for run in runs]
+            assert least <= sum(own.low[0] <= truth[0] <= own.high[0] for own in estimates) <= most, measure
+
+
+def test_the_times_of_single_customers():
+    tandem = OpenNetwork(arrival_rates=[1, 0], service_rates=[2, 3], routing=[[0, 1], [0, 0]])
+    run = tandem.simulate(50_000, seed=1, warm_up=100)
+    assert run.departure_times(2).min() >= 100
+    assert stats.kstest(np.diff(run.departure_times(2)), "expon").pvalue > 0.001
+    assert stats.kstest(run.sojourn_times(2)[::50], "expon", (0, 0.5)).pvalue > 0.001
+    assert stats.kstest(run.times_in_network[::50], tandem.time_in_network.cdf).pvalue > 0.001
+
+
+@pytest.mark.parametrize("discipline", ["FIFO", "PS", "LIFO-PR"])
+def test_an_unstable_queue_grows_at_its_excess_rate(discipline):
+    run = MulticlassQueue(arrival_rates=[2], service_rates=1, discipline=discipline).simulate(20_000, seed=1, warm_up=0)
+    assert run.throughput.value[0] < 1.03 and run.mean_number.value[0] == pytest.approx(10_000, rel=0.05)
+
+
+def test_a_network_far_too_large_for_a_chain():
+    ring = ClosedNetwork(
+        population=600, service_rates=[1] * 300, routing=np.roll(np.eye(300), 1, axis=1), servers=math.inf
+    )
+    assert ring.simulate(100, seed=1).throughput.value.sum() == pytest.approx(600, rel=0.02)
+
+
+def test_a_seed_repeats_the_run():
+    first, again, other = (FEEDBACK.simulate(100, seed=seed).departure_times().tolist() for seed in (1, 1, 2))
+    assert first == again != other
+
+
+def test_where_nobody_comes_nothing_is_claimed():
+    run = Queue(arrival_rate=0, service_rate=1).simulate(10)
+    assert (run.services, run.mean_number.value, run.mean_sojourn_time.high) == (0, 0, math.inf)
+    assert "none seen" in repr(run)
+
+
+def test_only_a_long_run_shows_progress(capsys, monkeypatch):
+    FEEDBACK.simulate(10)
+    assert not capsys.readouterr().err
+    monkeypatch.setattr(engine, "QUIET_SECONDS", -1)
+    FEEDBACK.simulate(20_000)
+    assert (shown := capsys.readouterr().err).count("%") > 2 and shown.endswith("100%\n")
+
+
+@pytest.mark.parametrize(
+    ("attempt", "message"),
+    [
+        (lambda: FEEDBACK.simulate(0), "duration"),
+        (lambda: FEEDBACK.simulate(math.inf), "duration"),
+        (lambda: FEEDBACK.simulate(1e12), "Lower duration"),
+        (lambda: FEEDBACK.simulate(10, warm_up=10), "warm_up"),
+        (lambda: FEEDBACK.simulate(10, confidence=95), "confidence"),
+        (lambda: FEEDBACK.simulate(10).sojourn_times(3), "queue"),
+        (lambda: LOOP.replace(population=10**9).simulate(1), "customers"),
+        (lambda: LOCKS.replace(arrival_rates=[9, 9]).simulate(1000, seed=1), "stable"),
+    ],
+)
+def test_bad_input_is_named(attempt, message):
+    with pytest.raises(mqsn.ModelError, match=message):
+        attempt()
