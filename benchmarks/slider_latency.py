@@ -61,14 +61,17 @@ NEXT_PICTURE = """output => {
 }"""
 
 
-def median_latency(notebook: Locator) -> float:
+def median_latency(notebook: Locator, presses: int = PRESSES) -> float:
     output = notebook.locator(".jp-Cell-outputArea").first
     output.locator("img, svg").first.wait_for()
     times = []
-    for key in ["ArrowRight", "ArrowLeft"] * (PRESSES // 2):
+    handle, keys = output.locator(".noUi-handle").first, ["ArrowRight", "ArrowLeft"]
+    if handle.get_attribute("aria-valuenow") == handle.get_attribute("aria-valuemax"):
+        keys.reverse()
+    for key in keys * (presses // 2):
         notebook.page.wait_for_timeout(300)
         output.evaluate(NEXT_PICTURE)
-        output.locator(".noUi-handle").first.press(key)
+        handle.press(key)
         times.append(notebook.page.evaluate("window.elapsed"))
     return statistics.median(times)
 

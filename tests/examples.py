@@ -117,3 +117,68 @@ def phase_types(draw, most=3):
         row[(i + 1) % size] += i < size - 1
         row[i] = -sum(row) - draw(rates if i == size - 1 else rates | st.just(0))
     return mqsn.PhaseType(initial=[Fraction(w, sum(weights)) for w in weights], generator=rows)
+
+
+LOOP, LEAKY = [[0, 1], [1, 0]], [[0, 0.5], [0.25, 0]]
+MODELS_BY_EXAMPLE = {
+    mqsn.Queue: {"arrival_rate": 1, "service_rate": 2, "servers": 2, "capacity": 3},
+    mqsn.BirthDeath: {"birth": lambda n: 1, "death": lambda n: 2, "capacity": 3},
+    mqsn.LossNetwork: {"arrival_rates": [1, 2], "service_rates": [1, 2], "usage": [[1], [2]], "capacities": [3]},
+    mqsn.OpenNetwork: {
+        "arrival_rates": [1, 1],
+        "service_rates": [3, 4],
+        "routing": LEAKY,
+        "servers": [1, 2],
+        "capacities": [2, 2],
+        "blocking": "jump-over",
+        "acceptance": [[1, 0.5], [1, 1]],
+        "population_limit": 3,
+    },
+    mqsn.ClosedNetwork: {"population": 3, "service_rates": [1, 2], "routing": LOOP, "servers": 1},
+    mqsn.KellyWhittleNetwork: {
+        "service_rates": [1, 2],
+        "routing": LOOP,
+        "psi": lambda n: 1,
+        "phi": lambda n: 1,
+        "population": 2,
+    },
+    mqsn.MulticlassQueue: {"arrival_rates": [1, 1], "service_rates": [3, 4], "discipline": "PS", "capacity": 3},
+    mqsn.OrderIndependentQueue: {"arrival_rates": [1, 1], "total_rate": len, "speed": lambda n: 1, "capacity": 3},
+    mqsn.OrderIndependentQueue.msccc: {
+        "arrival_rates": [1, 1],
+        "service_rate": 2,
+        "servers": 2,
+        "class_limits": [1, 2],
+    },
+    mqsn.RoutedNetwork: {
+        "routes": [[1, 2], [2]],
+        "arrival_rates": [1, 1],
+        "service_rates": [[3, 4], [3, 5]],
+        "disciplines": "PS",
+    },
+    mqsn.BCMPNetwork: {
+        "populations": [1, 2],
+        "service_rates": [[1, 2], [3, 4]],
+        "visits": [[1, 1], [1, 2]],
+        "disciplines": ["PS", "PS"],
+        "servers": [1, 2],
+    },
+    mqsn.QuasiReversibleNetwork: {
+        "queues": [mqsn.Queue(arrival_rate=1, service_rate=3)],
+        "routes": [[1]],
+        "arrival_rates": [1],
+    },
+    mqsn.PhaseType: {"initial": [1, 0], "generator": [[-2, 1], [0, -3]]},
+    mqsn.PhaseTypeQueue: {
+        "arrival": mqsn.PhaseType.exponential(1),
+        "service": mqsn.PhaseType.exponential(2),
+        "servers": 2,
+    },
+    mqsn.MulticlassPhaseTypeQueue: {
+        "arrival_rates": [1],
+        "services": [mqsn.PhaseType.exponential(2)],
+        "discipline": "PS",
+        "capacity": 2,
+    },
+    mqsn.QuasiBirthDeath: {"up": [[1]], "local": [[-3]], "down": [[2]]},
+}

@@ -17,6 +17,7 @@ from mqsn.tables import show
 Rule: TypeAlias = Callable[[State], Mapping[State, Any] | Iterable[Sequence[Any]]]
 Events: TypeAlias = Hashable | Callable[[Any], bool]  # one event, or a test that picks several
 
+INF = math.inf
 MOST_STATES = 500_000
 MOVES_PER_STATE = 8  # the budgets for moves and memory grow with the number of states allowed
 BYTES_PER_STATE = 300
@@ -168,6 +169,10 @@ def moves_from(rule: Rule, state: State, most: int) -> list[tuple[State, Number,
 
 
 def _checked_moves(state: State, answer: Any, most: int) -> list[tuple[State, Number, Hashable]]:
+    if type(answer) is dict:  # a shortcut for the most usual case
+        usual: Any = [(other, rate, None) for other, rate in answer.items() if type(rate) is float and 0 < rate < INF]
+        if len(usual) == len(answer):
+            return usual
     listed: Any = answer.items() if hasattr(answer, "items") else answer
     if not hasattr(listed, "__iter__"):
         raise _bad_answer(state, answer)
@@ -179,7 +184,7 @@ def _checked_moves(state: State, answer: Any, most: int) -> list[tuple[State, Nu
             hash((other, event))
         except (TypeError, ValueError):
             raise _bad_answer(state, move) from None
-        if type(rate) not in (float, int) or not 0 <= rate < math.inf:  # a shortcut for the usual case
+        if type(rate) not in (float, int) or not 0 <= rate < INF:  # a shortcut for the usual case
             rate = inputs.non_negative(rate, f"The rate from {show(state)} to {show(other)}")
         if rate:
             moves.append((other, rate, event))

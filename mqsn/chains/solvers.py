@@ -115,7 +115,8 @@ def _diagonal(values: Array) -> Any:
 
 def _factorise(matrix: Any, order: str = "MMD_AT_PLUS_A") -> Any:
     # Pivoting on the diagonal keeps the signs of the factors, and with them those of the solution.
-    return splu(matrix.tocsc(), permc_spec=order, diag_pivot_thresh=0, options={"SymmetricMode": True})
+    narrow = {"panel_size": 4, "relax": 1}  # quicker on lattices than the defaults
+    return splu(matrix.tocsc(), permc_spec=order, diag_pivot_thresh=0, options={"SymmetricMode": True}, **narrow)
 
 
 def _is_well_conditioned(mean_jumps: Array) -> bool:

@@ -83,14 +83,14 @@ def by_mean_values(demands: Array, stations: Sequence[Station], populations: Seq
     totals, queueing = vectors.sum(axis=0), demands * [station.servers == 1 for station in stations]
     order, ends = np.argsort(totals, kind="stable"), np.bincount(totals).cumsum()
     present = inputs.zeros((len(totals), len(stations)), like=demands)
+    ones = present[0] + 1
     for first, last in pairwise(ends):
         level = order[first:last]
         # A circuit without customers looks up some other row, and multiplies it by 0.
-        times = demands[:, None] + queueing[:, None] * present[level - strides[:, None]]
-        cycles = vectors[:, level] / times.sum(axis=2)
-        means = cycles[:, :, None] * times
-        present[level] = means.sum(axis=0)
-    return cycles[:, 0], means[:, 0]
+        times = demands[:, None] + queueing[:, None] * present.take(level - strides[:, None], axis=0)
+        cycles = vectors[:, level] / (times @ ones)
+        present[level] = np.einsum("rn,rnj->nj", cycles, times)
+    return cycles[:, 0], cycles * times[:, 0]
 
 
 def by_convolution(demands: Array, stations: Sequence[Station], populations: Sequence[int]) -> tuple[Array, Array]:

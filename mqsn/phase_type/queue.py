@@ -24,6 +24,7 @@ from mqsn.chains.moves import Moves
 from mqsn.errors import ModelError, TooLargeError, UnstableError
 from mqsn.inputs import ROUNDING, Array, Number, State
 from mqsn.phase_type.distribution import PhaseType, as_duration
+from mqsn.phase_type.ladder import single_server_means
 from mqsn.phase_type.qbd import MatrixGeometric, QuasiBirthDeath
 from mqsn.simulation.plan import Plan, Stop, in_and_out
 from mqsn.simulation.results import Simulated
@@ -212,6 +213,10 @@ class PhaseTypeQueue(MeasuredModel, Simulated):
 
     @cached_property
     def _measures(self) -> Measures:
+        is_small = self.servers == 1 and len(self.arrival.initial) + len(self.service.initial) <= MOST_PHASES / 3
+        if is_small and (means := single_server_means(self.arrival, self.service)):
+            gap, service, wait = means
+            return Measures(1 / gap, service / gap, (wait + service) / gap, wait / gap, wait + service, wait)
         rate, number, waiting = float(1 / self.arrival.mean()), self._law.mean(), self._law._mean_above()
         return Measures(rate, self._law._mean_capped() / self.servers, number, waiting, number / rate, waiting / rate)
 

@@ -20,6 +20,7 @@ from mqsn.errors import ModelError, TooLargeError
 from mqsn.inputs import Array, Number, Seed
 from mqsn.simulation import engine
 from mqsn.simulation.plan import Plan
+from mqsn.simulation.record import MOST_PRESENT, Record
 from mqsn.tables import Table, Tabular, plural, show
 
 BATCHES = 20
@@ -44,8 +45,8 @@ class Simulated(Model):
         if start >= end:
             raise ModelError(f"warm_up is {show(start)}, which leaves nothing to measure. Keep it below duration.")
         plan = self._simulation_plan()
-        if sum(plan.starts.values()) > engine.MOST_PRESENT:
-            raise TooLargeError(f"A simulation holds at most {engine.MOST_PRESENT:,} customers. Use fewer.")
+        if sum(plan.starts.values()) > MOST_PRESENT:
+            raise TooLargeError(f"A simulation holds at most {MOST_PRESENT:,} customers. Use fewer.")
         return Simulation(plan, engine.run(plan, end, inputs.random_generator(seed)), start, end, level)
 
 
@@ -56,15 +57,15 @@ class Simulation(Tabular):
     duration: float
     confidence: float
     _plan: Plan
-    _record: engine.Record
+    _record: Record
 
-    def __init__(self, plan: Plan, record: engine.Record, warm_up: float, duration: float, confidence: float) -> None:
+    def __init__(self, plan: Plan, record: Record, warm_up: float, duration: float, confidence: float) -> None:
         self._set(_plan=plan, _record=record, warm_up=warm_up, duration=duration, confidence=confidence)
 
     @property
     def services(self) -> int:
         """How many were completed, the warm-up included."""
-        return int(np.count_nonzero(self._record.visits[:, 3] < math.inf))
+        return int(np.count_nonzero(self._record.visits.rows[:, 3] <= self.duration))
 
     @property
     def mean_number(self) -> Estimate:
@@ -85,7 +86,7 @@ class Simulation(Tabular):
             if not (own := self._plan.services[stop.queue]).has_utilization:
                 raise ModelError("This model's utilization is not simulated. Use throughput or mean_number.")
             servers[stop.cell] = own.servers
-        stops, times = self._record.failures.T
+        stops, times = self._record.failures.rows.T
         done, in_vain = self._completions(), self._sums(self._cell_of[stops.astype(int)], times)[:, 1:-1]
         useful = np.divide(done, done + in_vain, out=np.ones(done.shape), where=in_vain > 0)
         return self._ratio((self._time_past(2) - self._time_past(3)) * useful / servers, self._length, most=1)
@@ -105,13 +106,13 @@ class Simulation(Tabular):
         batches = self._batch(np.array([when for when, _ in refusals])).tolist()
         for batch, (_, chances) in zip(batches, refusals, strict=True):
             refused[:, batch] += chances
-        offers = np.bincount(self._batch(self._record.offers), minlength=BATCHES + 2)
+        offers = np.bincount(self._batch(self._record.offers.rows[:, 0]), minlength=BATCHES + 2)
         return self._ratio(refused[:, 1:-1], offers[1:-1], most=1)
 
     @property
     def times_in_network(self) -> Array:
         """From entering to leaving, of each customer who left after the warm-up."""
-        entered, left = self._record.exits.T
+        entered, left = self._record.exits.rows.T
         return (left - entered)[left >= self.warm_up]
 
     def sojourn_times(self, queue: int = 1) -> Array:
@@ -125,16 +126,22 @@ class Simulation(Tabular):
 
     def _film(self, most: int) -> tuple[list[int], list[tuple[int, int]]]:
         """The numbers per stop when the warm-up ends, and the next moves (from, to)."""
-        stops, arrived, _, left, _ = self._record.visits.T
+        stops, arrived, _, left = self._record.visits.rows.T
         stops, start = stops.astype(int), self.warm_up
         numbers = np.bincount(stops[(arrived <= start) & (start < left)], minlength=len(self._plan.stops) + 1)
-        later = np.unique(np.append(arrived[arrived > start], left[(left > start) & (left < math.inf)]))[:most]
+        later = np.unique(np.append(arrived[arrived > start], left[(left > start) & (left <= self.duration)]))[:most]
         return numbers[1:].tolist(), [(int(stops[left == t].sum()), int(stops[arrived == t].sum())) for t in later]
 
     def _ended_at(self, queue: int) -> Array:
         index = inputs.whole(queue, "queue", least=1, most=len(self._plan.services)) - 1
-        is_there, visits = np.array([False, *(stop.queue == index for stop in self._plan.stops)]), self._record.visits
-        return visits[is_there[visits[:, 0].astype(int)] & (visits[:, 3] >= self.warm_up) & (visits[:, 3] < math.inf)]
+        is_there, visits = (
+            np.array([False, *(stop.queue == index for stop in self._plan.stops)]),
+            self._record.visits.rows,
+        )
+        ended = visits[
+            is_there[visits[:, 0].astype(int)] & (visits[:, 3] >= self.warm_up) & (visits[:, 3] <= self.duration)
+        ]
+        return ended[ended[:, 3].argsort()]
 
     @property
     def _size(self) -> int:
@@ -150,7 +157,7 @@ class Simulation(Tabular):
 
     @cached_property
     def _cells(self) -> Array:
-        return self._cell_of[self._record.visits[:, 0].astype(np.int32)]
+        return self._cell_of[self._record.visits.rows[:, 0].astype(np.int32)]
 
     def _batch(self, times: Array) -> Array:
         """0 is the warm-up, and BATCHES + 1 is after the end."""
@@ -161,16 +168,16 @@ class Simulation(Tabular):
         return sums.reshape(self._size, -1).astype(float)
 
     def _completions(self, weights: Array | None = None) -> Array:
-        return self._sums(self._cells, self._record.visits[:, 3], weights)[:, 1:-1]
+        return self._sums(self._cells, self._record.visits.rows[:, 3], weights)[:, 1:-1]
 
     def _time_past(self, moment: int) -> Array:
         """Per cell and batch: the integral of the number of visits that are past this column's moment."""
-        times, edges = self._record.visits[:, moment], self.warm_up + self._length * np.arange(BATCHES + 1)
+        times, edges = self._record.visits.rows[:, moment], self.warm_up + self._length * np.arange(BATCHES + 1)
         count, total = (self._sums(self._cells, times, own)[:, :-1].cumsum(axis=1) for own in (None, times))
         return np.diff(count * edges - total)
 
     def _per_visit(self, moment: int) -> Estimate:
-        visits = self._record.visits
+        visits = self._record.visits.rows
         return self._ratio(self._completions(visits[:, moment] - visits[:, 1]), self._completions())
 
     def _ratio(self, above: Array, below: Any, most: float = math.inf) -> Estimate:

@@ -68,7 +68,7 @@ def test_a_row_of_the_routing_gives_way():
 def test_any_edits_give_a_picture_and_reset_undoes_them(preset):
     lab, rng = playground(preset), random.Random(preset)
     at_rest, simulated = (lab._viewer.markup, notes(lab)), control(lab, "Services")
-    simulated.value = 1000
+    simulated.value = 500
     for _ in range(50):
         widget = rng.choice([own for own in controls(lab) if not own.disabled and own is not simulated])
         widget.value = rng.choice(positions(widget)[:40])

@@ -161,3 +161,13 @@ def test_fifo_is_sensitive():
 def test_bad_input_is_named(build, message):
     with pytest.raises(ModelError, match=message):
         build()
+
+
+@pytest.mark.parametrize("load", [0.05, 0.5, 0.98, 0.9999])
+@pytest.mark.parametrize("arriving", [0.1, 1, 6])
+@pytest.mark.parametrize("serving", [0.15, 1, 40])
+def test_the_small_matrices_agree_with_the_blocks(load, arriving, serving):
+    arrival, service = PhaseType.from_mean_and_scv(1, arriving), PhaseType.from_mean_and_scv(load, serving)
+    queue = PhaseTypeQueue(arrival=arrival, service=service)
+    assert queue.mean_number == pytest.approx(queue.equilibrium().mean(), rel=1e-9)
+    assert queue.mean_number_waiting == pytest.approx(queue.equilibrium()._mean_above(), rel=1e-9, abs=0)

@@ -7,7 +7,7 @@ from scipy import stats
 
 import mqsn
 from mqsn import ClosedNetwork, MulticlassQueue, OpenNetwork, PhaseType, Queue
-from mqsn.simulation import engine
+from mqsn.simulation import record
 
 MEASURES = "mean_number mean_number_waiting mean_sojourn_time mean_waiting_time throughput utilization loss_probability"
 FEEDBACK = OpenNetwork(arrival_rates=[1, 0], service_rates=[3, 1], routing=[[0.1, 0.6], [0.3, 0]], servers=[1, 2])
@@ -125,7 +125,7 @@ def test_where_nobody_comes_nothing_is_claimed():
 def test_only_a_long_run_shows_progress(capsys, monkeypatch):
     FEEDBACK.simulate(10)
     assert not capsys.readouterr().err
-    monkeypatch.setattr(engine, "QUIET_SECONDS", -1)
+    monkeypatch.setattr(record, "QUIET_SECONDS", -1)
     FEEDBACK.simulate(20_000)
     assert (shown := capsys.readouterr().err).count("%") > 2 and shown.endswith("100%\n")
 

@@ -43,7 +43,7 @@ def as_markdown(network: Network) -> str:
         return str(error)
     marks = {True: "✓ yes", False: "✗ no", None: "not known"}
     rows = [
-        f"| **{name}** | {marks[holds]} | {why} | [Lecture {lecture}]({LECTURES[lecture]}.ipynb) |"
+        f"| **{name}** | {marks[holds]} | {why} | [Lecture&nbsp;{lecture}]({LECTURES[lecture]}.ipynb) |"
         for name, (holds, why, lecture) in findings.items()
     ]
     return "\n".join(["| Property | Holds? | Why | Read |", "|:--|:--|:--|:--|", *rows])

@@ -30,7 +30,7 @@ def playground(preset: str = "Clinic") -> "Playground":
         _draw,
         design=Editor(preset),
         view=Choice("Show", ["measures", "states"], group="View"),
-        services=Choice("Services to simulate", [1000, 10_000, 100_000], 10_000, group="Simulation"),
+        services=Choice("Services to simulate", [500, 5000, 50_000], 5000, group="Simulation"),
     )
 
 
@@ -86,7 +86,7 @@ def _measures(network: OpenNetwork | ClosedNetwork, run: Simulation) -> tuple[Pi
                 "No theorem applies, and the chain is too large to solve here, so only the simulation is left."
             )
         exact = [getattr(network, name) for name in MEASURES]
-        sentence = "The simulated values have 95% intervals, so about one in twenty should miss the exact value."
+        sentence = "The simulated values have 95% intervals. A run that is too short makes them too narrow."
     except UnstableError:
         sentence = f"{overload(network)} The simulated means grow with the length of the run."
     except ModelError as reason:
@@ -110,7 +110,9 @@ def _states(network: OpenNetwork | ClosedNetwork) -> tuple[Picture, str]:
             f"or a closed one of up to three with at most {MOST_DRAWN} customers."
         )
     chain = network.chain(limit=8)
-    sentence = "Each circle holds the numbers at the queues. Darker states are more likely, and dots show the flows."
+    sentence = (
+        "Each circle holds the numbers at the queues. A stronger shade is a likelier state, and dots show the flows."
+    )
     weights = network.equilibrium() if network.has_product_form and network.is_stable else None
     sentence += " The shades are those of the chain cut at 8 customers." * (weights is None and bool(chain.cut_states))
     return diagram(chain, weights, window=None if is_closed else lambda n: max(n) <= 3), sentence
