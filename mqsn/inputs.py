@@ -110,7 +110,8 @@ def matrix(values: Numbers, name: str, check: Check, rows: int, columns: int, sh
 def vector_or_rows(values: Numbers, name: str, check: Check, shape: tuple[int, ...] | None = None) -> list[Any]:
     """One value per queue, or with several classes a row of them per class."""
     entries = _entries(values, name)
-    shape = shape or ((len(entries), len(_entries(entries[0], name))) if np.ndim(entries[0]) else (len(entries),))
+    has_rows = isinstance(entries[0], list | tuple) or np.ndim(entries[0])
+    shape = shape or ((len(entries), len(_entries(entries[0], name))) if has_rows else (len(entries),))
     if len(shape) == 1:
         return vector(entries, name, check, shape[0])
     return matrix(entries, name, check, shape[0], shape[1], "a row per class, a column per queue")

@@ -9,7 +9,21 @@ import mqsn
 from examples import MODELS_BY_EXAMPLE
 
 PACKAGE = Path(mqsn.__file__).parent
-LAYERS = ["cli", "course", "labs", "figures", "networks", "queues", "phase_type", "simulation", "checks", "chains", "inputs", "tables", "errors"]
+LAYERS = [
+    "cli",
+    "course",
+    "labs",
+    "figures",
+    "networks",
+    "queues",
+    "phase_type",
+    "simulation",
+    "checks",
+    "chains",
+    "inputs",
+    "tables",
+    "errors",
+]
 RECORD = Path(__file__).with_name("public_names.txt")
 
 

@@ -3,7 +3,8 @@
 from abc import abstractmethod
 from typing import Any, NamedTuple
 
-from mqsn.chains.model import Model
+from mqsn.chains.model import Model, times_by_little
+from mqsn.inputs import Array
 
 
 class Measures(NamedTuple):
@@ -54,3 +55,33 @@ class MeasuredModel(Model):
     def utilization(self) -> Any:
         """The mean share of the servers that is busy; 0 if there are infinitely many."""
         return self._measures.utilization
+
+
+class ClassModel(Model):
+    """A model with classes, whose measures are arrays. Its times follow from its numbers by Little's law."""
+
+    @property
+    @abstractmethod
+    def mean_number(self) -> Array: ...
+
+    @property
+    @abstractmethod
+    def throughput(self) -> Array: ...
+
+    @property
+    @abstractmethod
+    def _service_times(self) -> Array: ...
+
+    @property
+    def mean_sojourn_time(self) -> Array:
+        """Per visit, of admitted customers."""
+        return times_by_little(self.mean_number, self.throughput, self._service_times)
+
+    @property
+    def mean_waiting_time(self) -> Array:
+        """Per visit: the time beyond what the customer would need if alone."""
+        return self.mean_sojourn_time - self._service_times
+
+    @property
+    def mean_number_waiting(self) -> Array:
+        return self.mean_waiting_time * self.throughput

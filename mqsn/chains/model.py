@@ -13,7 +13,7 @@ from mqsn import inputs
 from mqsn.chains.chain import MarkovChain
 from mqsn.chains.distribution import Distribution
 from mqsn.chains.moves import MOST_STATES, Rule
-from mqsn.errors import ModelError, TooLargeError
+from mqsn.errors import ModelError, TooLargeError, UnstableError
 from mqsn.inputs import Array, State
 from mqsn.tables import Tabular, show
 
@@ -24,6 +24,18 @@ class Model(Tabular):
 
     @abstractmethod
     def equilibrium(self) -> Distribution: ...
+
+    @property
+    def is_stable(self) -> bool:
+        """Whether there is an equilibrium. If that is not known, a ModelError says so."""
+        try:
+            self._require_stable()
+        except UnstableError:
+            return False
+        return True
+
+    def _require_stable(self) -> None:
+        self.equilibrium()
 
     def replace(self, **changes: Any) -> Self:
         """A copy of the model with some arguments changed."""

@@ -52,6 +52,8 @@ def equilibrium(moves: Moves, method: str = "auto") -> Array:
                 pi = solvers[name]()
                 if _imbalance(moves, pi) <= ACCURACY:
                     return pi
+        except MemoryError:
+            raise TooLargeError(f"There is not enough memory to solve {moves.size:,} states. Use fewer.") from None
         except (FloatingPointError, RuntimeError):  # splu reports a singular matrix as a RuntimeError
             continue
     raise ModelError(

@@ -9,7 +9,7 @@ it, only changes the constant.
 import math
 from collections.abc import Iterator, Sequence
 from copy import deepcopy
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import product
 from typing import Any
 
@@ -20,8 +20,9 @@ from mqsn.chains.chain import MarkovChain
 from mqsn.chains.distribution import Distribution
 from mqsn.chains.formula import Formula
 from mqsn.chains.laws import splits
-from mqsn.chains.model import no_product_form, times_by_little
-from mqsn.errors import ModelError, UnstableError
+from mqsn.chains.measured import ClassModel
+from mqsn.chains.model import no_product_form
+from mqsn.errors import ModelError, TooLargeError, UnstableError
 from mqsn.inputs import Array, Number, Numbers, State
 from mqsn.networks import class_sums
 from mqsn.networks.itinerary import Itinerary
@@ -33,8 +34,10 @@ from mqsn.simulation.plan import Plan, Stop
 from mqsn.simulation.results import Simulated
 from mqsn.tables import Table, plural
 
+MOST_LISTED = 100_000
 
-class QuasiReversibleNetwork(Simulated):
+
+class QuasiReversibleNetwork(ClassModel, Simulated):
     """Any queues, joined by fixed `routes` or by Markovian `routing`; open, or closed with `populations`.
 
     A queue is a Queue, MulticlassQueue or OrderIndependentQueue, whose own arrival rates are ignored, or
@@ -106,15 +109,6 @@ class QuasiReversibleNetwork(Simulated):
         return all(node.is_quasi_reversible for node in self._nodes) or self._most in (0, 1)
 
     @property
-    def is_stable(self) -> bool:
-        """Whether there is an equilibrium. If that is not known, a ModelError says so."""
-        try:
-            self._require_stable()
-        except UnstableError:
-            return False
-        return True
-
-    @property
     def traffic_rates(self) -> Array:
         """Per class and queue; in a closed network, the visit ratios."""
         return self._plan.by_class_and_queue(self._plan.traffic)
@@ -126,20 +120,6 @@ class QuasiReversibleNetwork(Simulated):
     @property
     def throughput(self) -> Array:
         return self._plan.by_class_and_queue(self._measures.throughput)
-
-    @property
-    def mean_sojourn_time(self) -> Array:
-        """Per visit."""
-        return times_by_little(self.mean_number, self.throughput, self._service_times)
-
-    @property
-    def mean_waiting_time(self) -> Array:
-        """Per visit: the time beyond what the customer would need if alone."""
-        return self.mean_sojourn_time - self._service_times
-
-    @property
-    def mean_number_waiting(self) -> Array:
-        return self.mean_waiting_time * self.throughput
 
     @property
     def loss_probability(self) -> Array:
@@ -226,7 +206,12 @@ class QuasiReversibleNetwork(Simulated):
 
     @cached_property
     def _whole_chain(self) -> MarkovChain:
-        return MarkovChain.from_rule(lambda state: self._rule(state, self._most), self._start)
+        try:
+            return MarkovChain.from_rule(partial(self._rule, most=self._most), self._start, max_states=MOST_LISTED)
+        except TooLargeError:
+            raise TooLargeError(
+                f"This network has over {MOST_LISTED:,} states, too many to list. Use fewer customers, or simulate it."
+            ) from None
 
     # The theorem
 

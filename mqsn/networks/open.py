@@ -124,15 +124,6 @@ class OpenNetwork(Network):
         """Each queue's traffic rate over the most that its servers can do."""
         return self._loads
 
-    @property
-    def is_stable(self) -> bool:
-        """Whether there is an equilibrium. If that is not known, a ModelError says so."""
-        try:
-            self._require_stable()
-        except UnstableError:
-            return False
-        return True
-
     @cached_property
     def loss_probability(self) -> Array:
         """For each queue, the chance that a customer who comes to it from outside joins no queue at all."""

@@ -18,9 +18,10 @@ from mqsn.chains.chain import MarkovChain
 from mqsn.chains.distribution import Distribution
 from mqsn.chains.formula import Formula
 from mqsn.chains.laws import splits
-from mqsn.chains.model import no_product_form, times_by_little
+from mqsn.chains.measured import ClassModel
+from mqsn.chains.model import no_product_form
 from mqsn.chains.moves import MOST_STATES
-from mqsn.errors import ModelError, TooLargeError, UnstableError
+from mqsn.errors import ModelError, TooLargeError
 from mqsn.inputs import Array, Number, State
 from mqsn.simulation.plan import Plan, Stop, in_and_out
 from mqsn.simulation.results import Simulated
@@ -36,7 +37,7 @@ class Summary(NamedTuple):
     empty: Number
 
 
-class OrderedQueue(Simulated):
+class OrderedQueue(ClassModel, Simulated):
     arrival_rates: Array
     capacity: int | None
 
@@ -115,12 +116,7 @@ class OrderedQueue(Simulated):
 
     @property
     def is_stable(self) -> bool:
-        try:
-            if self.capacity is None:
-                self._require_stable()
-        except UnstableError:
-            return False
-        return True
+        return self.capacity is not None or super().is_stable
 
     @property
     def mean_number(self) -> Array:
@@ -133,19 +129,6 @@ class OrderedQueue(Simulated):
     @property
     def loss_probability(self) -> Array:
         return self.mean_number * 0 + self._summary.full
-
-    @property
-    def mean_sojourn_time(self) -> Array:
-        return times_by_little(self.mean_number, self.throughput, self._service_times)
-
-    @property
-    def mean_waiting_time(self) -> Array:
-        """The time beyond what the customer would need if alone."""
-        return self.mean_sojourn_time - self._service_times
-
-    @property
-    def mean_number_waiting(self) -> Array:
-        return self.mean_waiting_time * self.throughput
 
     @property
     def _service_times(self) -> Array:

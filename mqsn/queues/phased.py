@@ -16,7 +16,8 @@ from mqsn import inputs
 from mqsn.chains.chain import MarkovChain
 from mqsn.chains.distribution import Distribution
 from mqsn.chains.formula import Formula
-from mqsn.chains.model import no_product_form, times_by_little
+from mqsn.chains.measured import ClassModel
+from mqsn.chains.model import no_product_form
 from mqsn.errors import ModelError
 from mqsn.inputs import Array, Number, Numbers, State
 from mqsn.phase_type.distribution import PhaseType
@@ -28,7 +29,7 @@ from mqsn.simulation.results import Simulated
 from mqsn.tables import Table
 
 
-class MulticlassPhaseTypeQueue(Simulated):
+class MulticlassPhaseTypeQueue(ClassModel, Simulated):
     """Like MulticlassQueue, with a PhaseType per class in `services`. A state lists (class, phase) by position.
 
     >>> steady = MulticlassPhaseTypeQueue(arrival_rates=[1], services=PhaseType.erlang(5, mean=0.5), discipline="PS")
@@ -134,20 +135,12 @@ class MulticlassPhaseTypeQueue(Simulated):
         return self.arrival_rates * (1 - self.loss_probability)
 
     @property
-    def mean_sojourn_time(self) -> Array:
-        return times_by_little(self.mean_number, self.throughput, self._exponential._service_times)
-
-    @property
-    def mean_waiting_time(self) -> Array:
-        return self.mean_sojourn_time - self._exponential._service_times
-
-    @property
-    def mean_number_waiting(self) -> Array:
-        return self.mean_waiting_time * self.throughput
-
-    @property
     def utilization(self) -> Array:
         return self.throughput * self._exponential._server_shares
+
+    @property
+    def _service_times(self) -> Array:
+        return self._exponential._service_times
 
     @cached_property
     def _law(self) -> Distribution:

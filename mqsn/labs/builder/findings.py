@@ -30,7 +30,7 @@ def is_small(network: Network) -> bool:
 
 def as_markdown(network: Network) -> str:
     try:
-        if network._room is None and network.has_product_form and not network.is_stable:  # type: ignore[attr-defined]
+        if network._room is None and network.has_product_form and not network.is_stable:
             return (
                 "This network is **unstable**, so it has no equilibrium to balance. The simulation shows it filling up."
             )
