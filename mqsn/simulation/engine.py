@@ -16,8 +16,8 @@ from mqsn.simulation.servers import Customer, Line, Sharing, pick
 FAILS = -1
 
 
-def run(plan: Plan, end: float, rng: np.random.Generator) -> Record:
-    links, record = np.array(plan.links, dtype=float), Record(end)
+def run(plan: Plan, end: float, rng: np.random.Generator, budget: int | None = None) -> Record:
+    links, record = np.array(plan.links, dtype=float), Record(end, budget)
     work = [streams.times(own, rng) for own in (plan.gaps or links[0].sum(), *(stop.work for stop in plan.stops))]
     onwards = [streams.choices(row, rng) for row in links]
     if plan.diverted is None and not plan.starts and all(service.is_steady for service in plan.services):
@@ -38,7 +38,7 @@ def _booking_ahead(
     visits, exits, offers = record.visits.fresh, record.exits.fresh, record.offers.fresh
     now, end, most = 0.0, record.end, math.inf if plan.most is None else plan.most
 
-    while now <= end:
+    while now < record.end:
         for _ in range(EVENTS_PER_ROUND):
             now, stop, entered = heap[0]
             if now > end:
@@ -97,7 +97,7 @@ def _step_by_step(
     starting = [stop for stop, customers in plan.starts.items() for _ in range(customers)][::-1]
     present, may_refuse, now, end = len(starting), plan.most is not None or plan.turned_away, 0.0, record.end
 
-    while now <= end:
+    while now < record.end:
         for _ in range(EVENTS_PER_ROUND):
             if starting:
                 entered, target = 0.0, starting.pop()

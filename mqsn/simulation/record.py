@@ -31,8 +31,8 @@ class Log:
 
 
 class Record:
-    def __init__(self, end: float) -> None:
-        self.end = end
+    def __init__(self, end: float, budget: int | None = None) -> None:
+        self.end, self._budget = end, budget  # the run also ends after so many events
         self.visits = Log(4)  # (stop, arrived, started, left); the last two may lie beyond the end
         self.exits = Log(2)  # (entered, left)
         self.offers = Log(1)  # when someone came from outside
@@ -45,6 +45,9 @@ class Record:
         for log in self.visits, self.exits, self.offers, self.failures:
             log.pack()
         self._events += EVENTS_PER_ROUND
+        if self._budget is not None:
+            self.end = min(now, self.end) if self._events >= self._budget else self.end
+            return
         if present > MOST_PRESENT:
             raise TooLargeError(f"Over {MOST_PRESENT:,} customers are present at time {now:.3g}. Lower duration.")
         if self._events > 200_000 + present and self._events * self.end > MOST_EVENTS * now:

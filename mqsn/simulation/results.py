@@ -49,6 +49,11 @@ class Simulated(Model):
             raise TooLargeError(f"A simulation holds at most {MOST_PRESENT:,} customers. Use fewer.")
         return Simulation(plan, engine.run(plan, end, inputs.random_generator(seed)), start, end, level)
 
+    def _simulate_events(self, events: int, seed: int) -> "Simulation":
+        """For a lab, whose run must take a known effort, however fast the rates are."""
+        record = engine.run(plan := self._simulation_plan(), 1e9, inputs.random_generator(seed), events)
+        return Simulation(plan, record, record.end / 10, record.end, 0.95)
+
 
 class Simulation(Tabular):
     """Each measure has a `value`, `low` and `high`, shaped like the model's own measure."""
@@ -211,6 +216,8 @@ class Simulation(Tabular):
 def with_margins(estimate: Estimate) -> list[str]:
     rows = zip(np.ravel(estimate.value), np.ravel(estimate.low), np.ravel(estimate.high), strict=True)
     return [
-        f"{show(value, 3)} ± {show(max(high - value, value - low), 2)}" if high < math.inf else "none seen"
+        f"{show(value, 3)} ± {show(round(max(high - value, value - low) / (value or 1), 9) * (value or 1), 2)}"
+        if high < math.inf
+        else "none seen"
         for value, low, high in rows
     ]

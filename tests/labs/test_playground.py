@@ -1,5 +1,6 @@
 import random
 import re
+from dataclasses import replace
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -58,6 +59,29 @@ def test_an_overloaded_network_is_still_simulated():
     assert "Queue 2 is unstable" in lab.sentence and "unstable" in notes(lab) and "simulated" in lab.picture.description
 
 
+@pytest.mark.parametrize(
+    ("design", "said", "unsaid"),
+    [
+        (PRESETS["Factory"].with_row(0, arrival=4.0), "Queue 1 is unstable", "Queue 2"),
+        (
+            PRESETS["Tandem"].with_row(0, servers=np.inf, service=20.0).with_row(1, capacity=1, service=0.1),
+            "unstable",
+            "%",
+        ),
+        (
+            PRESETS["Closed ring"].with_row(0, capacity=2).with_row(1, capacity=1).with_row(2, capacity=1),
+            "locked",
+            "%.",
+        ),
+        (replace(PRESETS["Tandem with blocking"], blocking="lose"), "get through", "unstable"),
+    ],
+)
+def test_trouble_is_named(design, said, unsaid):
+    lab = playground()
+    lab.set(design=design, events=20_000)
+    assert said in lab.sentence and unsaid not in lab.sentence.replace("95%", "")
+
+
 def test_a_row_of_the_routing_gives_way():
     lab = playground()
     cell(lab, "From 1 to 1").value = 0.9
@@ -67,8 +91,8 @@ def test_a_row_of_the_routing_gives_way():
 @pytest.mark.parametrize("preset", PRESETS)
 def test_any_edits_give_a_picture_and_reset_undoes_them(preset):
     lab, rng = playground(preset), random.Random(preset)
-    at_rest, simulated = (lab._viewer.markup, notes(lab)), control(lab, "Services")
-    simulated.value = 500
+    at_rest, simulated = (lab._viewer.markup, notes(lab)), control(lab, "Events")
+    simulated.value = 2000
     for _ in range(50):
         widget = rng.choice([own for own in controls(lab) if not own.disabled and own is not simulated])
         widget.value = rng.choice(positions(widget)[:40])

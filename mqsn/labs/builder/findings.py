@@ -34,6 +34,8 @@ def as_markdown(network: Network) -> str:
             return (
                 "This network is **unstable**, so it has no equilibrium to balance. The simulation shows it filling up."
             )
+        if not network.has_product_form and is_small(network) and not network.throughput.any():
+            return "In the long run **nobody moves**: the network is empty, or it has locked up."
         findings = {
             "Product form": _product_form(network),
             "Partial balance": _partial_balance(network),

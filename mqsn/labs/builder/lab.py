@@ -3,7 +3,6 @@
 from typing import Any
 
 import ipywidgets as widgets
-import numpy as np
 
 from mqsn.errors import ModelError, UnstableError
 from mqsn.figures.diagram import diagram
@@ -30,7 +29,7 @@ def playground(preset: str = "Clinic") -> "Playground":
         _draw,
         design=Editor(preset),
         view=Choice("Show", ["measures", "states"], group="View"),
-        services=Choice("Services to simulate", [500, 5000, 50_000], 5000, group="Simulation"),
+        events=Choice("Events to simulate", [2000, 6000, 20_000, 100_000], 6000, group="Simulation"),
     )
 
 
@@ -60,22 +59,13 @@ class Playground(Lab):
         self._notes.outputs = ({"output_type": "display_data", "data": {"text/markdown": text}, "metadata": {}},)
 
 
-def _draw(design: Design, view: str, services: int) -> tuple[Picture, str]:
+def _draw(design: Design, view: str, events: int) -> tuple[Picture, str]:
     network = design.model()
-    run = network.simulate(services / _busyness(network), seed=1)
+    run = network._simulate_events(events, seed=1)
     film = with_customers(network, *run._film(FILM_MOVES))
     key = caption("The film shows the simulation, move by move. The number in a queue counts all who are there.")
     lower, sentence = _states(network) if view == "states" else _measures(network, run)
     return above(film, key, lower, gap=8), sentence
-
-
-def _busyness(network: OpenNetwork | ClosedNetwork) -> float:
-    """Roughly, the events per unit of time."""
-    most = network.service_rates * np.minimum(network.servers, network._most or np.inf)
-    if isinstance(network, OpenNetwork):
-        return float(np.minimum(network.traffic_rates, most).sum() + network.arrival_rates.sum() / 4) or 1.0
-    cycles = min(network.population / network.demands.sum(), 1 / (network.visits / most).max())
-    return float(cycles * network.visits.sum())
 
 
 def _measures(network: OpenNetwork | ClosedNetwork, run: Simulation) -> tuple[Picture, str]:
@@ -88,18 +78,34 @@ def _measures(network: OpenNetwork | ClosedNetwork, run: Simulation) -> tuple[Pi
         exact = [getattr(network, name) for name in MEASURES]
         sentence = "The simulated values have 95% intervals. A run that is too short makes them too narrow."
     except UnstableError:
-        sentence = f"{overload(network)} The simulated means grow with the length of the run."
+        sentence = f"{overload(network)} The means of an unstable queue grow with the length of the run."
     except ModelError as reason:
         sentence = str(reason)
-    if isinstance(network, OpenNetwork) and network._refusing and network.arrival_rates.any():
-        lost = run.loss_probability.value @ network.arrival_rates / network.arrival_rates.sum()
-        sentence += f" In the simulation, {lost:.1%} of the arrivals join no queue."
+    sentence += _warnings(network, run)
     simulated = [with_margins(getattr(run, name)) for name in MEASURES]
     rows = [["", *(name.replace("_", " ") for name in MEASURES)]]
     for j in range(len(network.servers)):
         rows.append([f"Queue {j + 1}, by the {source}", *(show(own[j], 3) for own in exact)] if exact else [])
         rows.append([f"Queue {j + 1}, simulated", *(own[j] for own in simulated)])
     return grid([row for row in rows if row], [190, 140, 140, 140, 150], height=21), sentence
+
+
+def _warnings(network: OpenNetwork | ClosedNetwork, run: Simulation) -> str:
+    if not run.throughput.value.any() and run.mean_number.value.any():
+        return " The run has locked up: everyone waits for a queue that is full."
+    if isinstance(network, ClosedNetwork) or not network._refusing or not network.arrival_rates.any():
+        return ""
+    offers = len(run._record.offers.rows)
+    inside, refused = (
+        len(run._record.visits.rows) - run.services,
+        float(run.loss_probability.value @ network.arrival_rates / network.arrival_rates.sum()),
+    )
+    words = f" About {refused:.0%} of the arrivals join no queue." * (refused > 0)
+    if network.blocking == "lose":
+        served = run.throughput.value @ network._links[1:, 0] / network.arrival_rates.sum()
+        words += f" With those lost on the way, about {min(served, 1):.0%} get through."
+    is_filling = network._room is None and inside > max(0.05 * offers, 30)
+    return words + " Far more have entered than have left, so the network may be unstable." * is_filling
 
 
 def _states(network: OpenNetwork | ClosedNetwork) -> tuple[Picture, str]:
@@ -109,10 +115,12 @@ def _states(network: OpenNetwork | ClosedNetwork) -> tuple[Picture, str]:
             "A diagram needs an open network of up to two queues, "
             f"or a closed one of up to three with at most {MOST_DRAWN} customers."
         )
-    chain = network.chain(limit=8)
+    is_whole = findings.is_small(network) and (is_closed or max(network._blocking.rooms) <= MOST_DRAWN)
+    chain = network.chain(limit=None if is_whole else 8)
     sentence = (
         "Each circle holds the numbers at the queues. A stronger shade is a likelier state, and dots show the flows."
     )
+    sentence += " Only the states with up to 3 per queue are drawn." * (not is_whole)
     weights = network.equilibrium() if network.has_product_form and network.is_stable else None
     sentence += " The shades are those of the chain cut at 8 customers." * (weights is None and bool(chain.cut_states))
-    return diagram(chain, weights, window=None if is_closed else lambda n: max(n) <= 3), sentence
+    return diagram(chain, weights, window=None if is_whole else lambda n: max(n) <= 3), sentence
