@@ -5,6 +5,7 @@ import shutil
 import subprocess
 import sys
 import zipfile
+from pathlib import Path
 
 import pytest
 
@@ -152,6 +153,7 @@ def test_nothing_to_grade(tmp_path, capsys):
 def test_a_plain_nbgrader_course(tmp_path):
     def nbgrader(*arguments):
         home = {"HOME": str(tmp_path), "JUPYTER_CONFIG_DIR": str(tmp_path)}
+        home["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"  # nbgrader calls alembic
         command = [sys.executable, "-m", "nbgrader", *arguments, "--CourseDirectory.course_id=mqsn"]
         subprocess.run(command, cwd=tmp_path, env=os.environ | home, check=True)
 
