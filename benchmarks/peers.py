@@ -193,7 +193,7 @@ WORKS = {
 def timed(function: Callable[[], Any]) -> tuple[float, Any]:
     """The best of up to 30 runs: three at least, unless they take over ten seconds."""
     times: list[float] = []
-    while len(times) < 30 and sum(times) < (10 if len(times) < 3 else 1):
+    while len(times) < 30 and sum(times) < (10 if len(times) < 3 else 4):
         with warnings.catch_warnings(action="ignore"), contextlib.redirect_stdout(io.StringIO()):
             start, answer = time.perf_counter(), function()
         times.append(time.perf_counter() - start)

@@ -49,9 +49,11 @@ def single_server_measures(visits: Array, rates: Array, population: int) -> Meas
     demands = visits / rates
     ratios, constants = demands / demands.max(), np.zeros((population // BLOCK + 1) * BLOCK)
     constants[0], band = 1, np.ones((2, len(constants)), order="F")
-    for ratio in ratios.tolist():  # the recursion is a bidiagonal system
-        band[1] = -ratio
-        constants = dtbsv(1, band, constants, lower=1, diag=1, overwrite_x=1)
+    for j, ratio in enumerate(sorted(ratios[ratios > 0].tolist()), start=1):
+        # With the lightest queues first, the terms from n on hold under 2^j ratio^(n/2) of the sum: stop at 1e-20.
+        reach = int(2 * (0.7 * j + 46) / -math.log(ratio)) + 3 if ratio < 0.999 else len(constants)
+        band[1, :reach] = -ratio  # the recursion is a bidiagonal system
+        constants[:reach] = dtbsv(1, band[:, :reach], constants[:reach], lower=1, diag=1, overwrite_x=1)
     if not constants[population] < 1e300:
         return None
     falling = np.zeros(len(constants))  # G(N - k) / G(N), from k = 2
