@@ -1,5 +1,5 @@
 const DIRECTIONS = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, -1], ArrowDown: [0, 1] };
-const INPUTS = ["keydown", "pointerdown"], LONGEST_REST = 200; // milliseconds
+const INPUTS = ["keydown", "pointerdown"], LONGEST_REST = 200, SHORTEST_REST = 40; // milliseconds
 
 const set = (element, name, value) => element.getAttribute(name) === `${value}` || element.setAttribute(name, value);
 
@@ -59,6 +59,7 @@ function patch(stage, before, after) {
 }
 
 const textOf = (tag) => tag.slice(tag.indexOf(">") + 1).trim();
+const untimed = (tag) => tag?.replace(/ dur="[^"]*"/, "");
 
 function render({ model, el }) {
   el.classList.add("mqsn-viewer", "tex2jax_ignore", "mathjax_ignore");
@@ -66,7 +67,7 @@ function render({ model, el }) {
     <button class="jupyter-button"></button></div>`;
   const [stage, sentence, button] = [el.firstChild, el.querySelector("p"), el.querySelector("button")];
   const calm = matchMedia("(prefers-reduced-motion: reduce)");
-  let paused = calm.matches, onScreen = true, waiting = 0, tags = [];
+  let paused = calm.matches, onScreen = true, waiting = 0, shown = [], wanted = [];
 
   const states = () => [...stage.querySelectorAll("[data-state]")];
 
@@ -77,28 +78,32 @@ function render({ model, el }) {
     if (button.textContent !== words) button.textContent = words;
   }
 
-  // Moving dots keep a small machine busy, so they rest while the next picture is being made.
-  function expectPicture(event) {
-    if (!el.closest(".mqsn-lab")?.contains(event.target)) return;
+  // Moving dots keep a small machine busy, so they rest while the next picture is being made and painted.
+  function rest(milliseconds) {
     clearTimeout(waiting);
-    waiting = setTimeout(() => { waiting = 0; playOrRest(); }, LONGEST_REST);
+    waiting = setTimeout(() => { waiting = 0; show(wanted); playOrRest(); }, milliseconds);
     playOrRest();
   }
 
+  const expectPicture = (event) => el.closest(".mqsn-lab")?.contains(event.target) && rest(LONGEST_REST);
+
   function draw() {
+    wanted = model.get("base").split("<");
+    for (const [k, tag] of JSON.parse(model.get("edits"))) wanted[k] = tag;
+    // New speeds are dear to set, and can wait until the dots move again.
+    show(wanted.map((tag, k) => (tag !== shown[k] && untimed(tag) === untimed(shown[k]) ? shown[k] : tag)));
+    rest(SHORTEST_REST);
+  }
+
+  function show(tags) {
     const focused = stage.contains(document.activeElement) && document.activeElement.dataset.state;
-    const before = tags;
-    tags = model.get("base").split("<");
-    for (const [k, tag] of JSON.parse(model.get("edits"))) tags[k] = tag;
-    if (!patch(stage, before, tags)) {
+    if (!patch(stage, shown, tags)) {
       const clock = stage.firstElementChild?.getCurrentTime() ?? 0;
       stage.innerHTML = tags.join("<");
       stage.firstElementChild?.setCurrentTime(clock);
       button.hidden = !stage.querySelector("animateMotion, animate, animateTransform");
     }
-    clearTimeout(waiting);
-    waiting = 0;
-    playOrRest();
+    shown = tags;
     if (stage.firstElementChild && model.get("can_pick")) makePickable(stage.firstElementChild, states());
     const stillFocused = focused && states().find((state) => state.dataset.state === focused);
     if (stillFocused && stillFocused !== document.activeElement) stillFocused.focus({ preventScroll: true });
@@ -146,6 +151,7 @@ function render({ model, el }) {
   draw();
   say();
   return () => {
+    clearTimeout(waiting);
     watcher.disconnect();
     calm.removeEventListener("change", followPreference);
     for (const kind of INPUTS) document.removeEventListener(kind, expectPicture, true);
