@@ -9,7 +9,8 @@ def controls(lab):
         for child in getattr(widget, "children", ()):
             yield from below(child)
 
-    return [w for w in below(lab._widget) if hasattr(w, "min") or hasattr(w, "options")]
+    shown = (w for w in below(lab._widget) if w.layout.display != "none")
+    return [w for w in shown if hasattr(w, "min") or hasattr(w, "options")]
 
 
 def control(lab, label):

@@ -125,12 +125,24 @@ def test_a_boundary_can_be_dragged(page):
 
 def test_the_playground_is_edited_and_links_to_a_lecture(page):
     lab = browser.run_notebook(page, "lectures/07_playground.ipynb").locator(".mqsn-lab")
-    back = lab.locator(".mqsn-sheet input").nth(6)
+    back = lab.locator(".mqsn-sheet input:visible").nth(6)
     back.fill("1")
     back.press("Enter")
     expect(lab.locator("table")).to_contain_text("as much traffic as its opposite", **PATIENCE)
     lab.get_by_role("link", name="Lecture 2a").click()
     page.wait_for_function("jupyterapp.shell.currentWidget.context?.path === 'lectures/02a_reversibility.ipynb'")
+
+
+def test_the_playgrounds_sheet_has_a_row_and_a_column_per_queue(page):
+    lab = browser.run_notebook(page, "lectures/07_playground.ipynb").locator(".mqsn-lab")
+    cells = lab.locator(".mqsn-sheet > :visible")
+    for key, size in ("ArrowRight", 3), ("End", 6), ("Home", 1):
+        lab.locator(".noUi-handle").first.press(key)
+        expect(cells).to_have_count((size + 1) * (size + 5), **PATIENCE)
+        expect(lab.locator("svg")).to_contain_text(f"Queue {size}, simulated", **PATIENCE)
+        expect(lab.locator("svg")).not_to_contain_text(f"Queue {size + 1}", **PATIENCE)
+        lefts = cells.evaluate_all("cells => cells.map(cell => cell.offsetLeft)")
+        assert lefts == sorted(set(lefts)) * (size + 1)
 
 
 SHAPE = """svg => [svg, ...svg.querySelectorAll("*")].map(own => [

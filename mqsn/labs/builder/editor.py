@@ -65,8 +65,13 @@ class _Form:
             widget.layout.width, widget.style.description_width = "250px", "72px"
 
         titles = ["", *COLUMNS.values(), *(f"To {j}" for j in range(1, MOST_QUEUES + 1))]
-        self._cells = [[*map(widgets.Label, titles)], *map(self._row, range(MOST_QUEUES))]
-        self._sheet = widgets.GridBox().add_class("mqsn-sheet")
+        rows = [[*map(widgets.Label, titles)], *map(self._row, range(MOST_QUEUES))]
+        # A queue's row and column share a layout that can hide them, since rebuilding the sheet is slow.
+        self._layouts = [widgets.Layout(width="auto", margin="0") for _ in range(MOST_QUEUES)]
+        for source, row in enumerate(rows):
+            for target, cell in enumerate(row, start=-len(COLUMNS)):
+                cell.layout = self._layouts[max(source, target, 1) - 1]
+        self._sheet = widgets.GridBox([cell for row in rows for cell in row]).add_class("mqsn-sheet")
         top = widgets.HBox([preset, *settings.values()], layout={"flex_flow": "row wrap"})
         self.box = widgets.VBox([top, self._sheet], layout={"width": "100%", "margin": "0 0 6px"})
         self.show(design)
@@ -103,8 +108,6 @@ class _Form:
                 lambda own, new, j=j: rerouted(own, j, new),
                 None if j else lambda own: own.kind == "open",
             )
-        for cell in *cells.values(), *links:
-            cell.layout.width, cell.layout.margin = "auto", "0"
         return [widgets.Label(f"Queue {i + 1}"), *cells.values(), *links]
 
     def _bind(
@@ -124,6 +127,7 @@ class _Form:
                 widget.value, widget.disabled = read(design), not matters(design)
         finally:
             self._is_showing = False
+        for i, layout in enumerate(self._layouts):
+            layout.display = None if i < design.size else "none"
         columns = 1 + len(COLUMNS) + design.size
-        self._sheet.children = [cell for row in self._cells[: design.size + 1] for cell in row[:columns]]
         self._sheet.layout.grid_template_columns = f"repeat({columns}, minmax(0, 76px))"
