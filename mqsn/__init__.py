@@ -22,22 +22,22 @@ from mqsn.checks.service import check_balanced_service
 from mqsn.checks.survey import check_all
 from mqsn.checks.verdict import Verdict
 from mqsn.errors import ModelError, ReducibleError, TooLargeError, UnstableError
-from mqsn.networks.closed import ClosedNetwork
-from mqsn.networks.joined import QuasiReversibleNetwork
+from mqsn.networks.bcmp import BCMPNetwork, RoutedNetwork
+from mqsn.networks.gordon_newell import ClosedNetwork
+from mqsn.networks.jackson import OpenNetwork
 from mqsn.networks.kelly_whittle import KellyWhittleNetwork
-from mqsn.networks.open import OpenNetwork
-from mqsn.networks.routed import BCMPNetwork, RoutedNetwork
+from mqsn.networks.quasi_reversible import QuasiReversibleNetwork
 from mqsn.phase_type.distribution import PhaseType
 from mqsn.phase_type.qbd import QuasiBirthDeath
 from mqsn.phase_type.queue import PhaseTypeQueue
 from mqsn.queues.birth_death import BirthDeath
 from mqsn.queues.disciplines import Discipline
 from mqsn.queues.erlang import erlang_b, erlang_c
+from mqsn.queues.insensitivity import MulticlassPhaseTypeQueue
 from mqsn.queues.loss import LossNetwork
-from mqsn.queues.multiclass import MulticlassQueue
 from mqsn.queues.order_independent import OrderIndependentQueue
-from mqsn.queues.phased import MulticlassPhaseTypeQueue
 from mqsn.queues.queue import Queue
+from mqsn.queues.symmetric import MulticlassQueue
 
 if _TYPE_CHECKING:
     from mqsn import labs

@@ -1,44 +1,60 @@
-"""Checks that turn what people type into plain numbers and arrays, or say why they cannot.
-
-Arithmetic is exact when at least one number is a Fraction and none is a float.
-"""
+"""Checks that turn what people type into plain numbers and lists, or say why they cannot."""
 
 import math
-from collections.abc import Callable, Hashable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from decimal import Decimal
 from fractions import Fraction
 from numbers import Integral, Real
-from typing import Any, TypeAlias
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 
+from mqsn.arithmetic import ROUNDING as ROUNDING
+from mqsn.arithmetic import TYPED, is_fraction_type, kind_of
+from mqsn.arithmetic import Array as Array
+from mqsn.arithmetic import Number as Number
+from mqsn.arithmetic import frozen as frozen
+from mqsn.arithmetic import plain as plain
 from mqsn.errors import ModelError, TooLargeError
+from mqsn.tables import show
 
-Number: TypeAlias = float | Fraction
+
+class ArrayLike(Protocol):
+    """A numpy array, a pandas series or data frame, a sympy matrix, or a finite Distribution."""
+
+    def __array__(self) -> Array: ...
+
+
+class SparseMatrix(Protocol):
+    def toarray(self) -> Array: ...
+
+
+Numbers: TypeAlias = Any
 State: TypeAlias = Any  # anything hashable
-Array: TypeAlias = NDArray[Any]  # of floats, or of Fractions when exact
-Numbers: TypeAlias = Any  # a list, tuple, array, series or data frame
-Check: TypeAlias = Callable[[Any, str], Any]
+Vector: TypeAlias = Sequence[Number] | ArrayLike
+Matrix: TypeAlias = Sequence[Vector] | ArrayLike | SparseMatrix
 Seed: TypeAlias = int | np.random.Generator | None
-
-ROUNDING = 1e-12  # floats this close are taken to be equal: 0.33 + 0.56 + 0.11 is 1
+Check: TypeAlias = Callable[[Any, str], Any]  # takes a value and its name, and gives the value in plain form
 
 
 def number(value: Any, name: str) -> Number:
     """A plain int, float or Fraction."""
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value[()]
-    if isinstance(value, Fraction):
+    if type(value) is int or type(value) is Fraction:
         return value
-    if isinstance(value, Integral | np.bool_):
-        return int(value)
     if isinstance(value, np.float32 | np.float16):
         value = float(str(value))  # the digits that were typed, without the padding of a wider float
-    if not isinstance(value, Real | Decimal):
-        raise ModelError(f"{name} must be a number, but it is {value!r}.")
+    elif not isinstance(value, float):
+        if is_fraction_type(type(value)):
+            return Fraction(int(value.numerator), int(value.denominator))
+        if isinstance(value, Integral | np.bool_):
+            return int(value)
+        is_sympy_constant = getattr(value, "is_number", False) and getattr(value, "is_extended_real", False)
+        if not isinstance(value, Real | Decimal) and not is_sympy_constant:
+            raise ModelError(f"{name} must be a number, but it is {value!r}.")
     if math.isnan(value):
-        raise ModelError(f"{name} is NaN. Give it a value.")
+        raise ModelError(f"{name} is NaN. Give it a value; in a data frame, fillna(0) fills the gaps.")
     return float(value)
 
 
@@ -114,7 +130,7 @@ def choice(value: Any, name: str, options: Iterable[str]) -> str:
     return value
 
 
-def vector(values: Numbers, name: str, check: Check, size: int | None = None) -> list[Any]:
+def vector(values: Any, name: str, check: Check, size: int | None = None) -> list[Any]:
     """A checked list, of length `size` if that is given."""
     entries = _entries(values, name)
     if size is not None and len(entries) != size:
@@ -122,20 +138,20 @@ def vector(values: Numbers, name: str, check: Check, size: int | None = None) ->
     return [check(value, f"{name}[{i}]") for i, value in enumerate(entries)]
 
 
-def one_or_each(values: Numbers, name: str, check: Check, size: int) -> list[Any]:
+def one_or_each(values: Any, name: str, check: Check, size: int) -> list[Any]:
     """A checked list, where a single value stands for all."""
     is_single = isinstance(values, str) or not isinstance(values, Iterable) or getattr(values, "ndim", 1) == 0
     return [check(values, name)] * size if is_single else vector(values, name, check, size)
 
 
-def matrix(values: Numbers, name: str, check: Check, rows: int, columns: int, shape: str) -> list[list[Any]]:
+def matrix(values: Any, name: str, check: Check, rows: int, columns: int, shape: str) -> list[list[Any]]:
     entries = _entries(values, name)
     if len(entries) != rows:
         raise ModelError(f"{name} must be {rows} by {columns} ({shape}), but its number of rows is {len(entries)}.")
     return [vector(row, f"{name}[{i}]", check, columns) for i, row in enumerate(entries)]
 
 
-def vector_or_rows(values: Numbers, name: str, check: Check, shape: tuple[int, ...] | None = None) -> list[Any]:
+def vector_or_rows(values: Any, name: str, check: Check, shape: tuple[int, ...] | None = None) -> list[Any]:
     """One value per queue, or with several classes a row of them per class."""
     entries = _entries(values, name)
     has_rows = isinstance(entries[0], list | tuple) or np.ndim(entries[0])
@@ -145,20 +161,32 @@ def vector_or_rows(values: Numbers, name: str, check: Check, shape: tuple[int, .
     return matrix(entries, name, check, shape[0], shape[1], "a row per class, a column per queue")
 
 
-def square_matrix(values: Numbers, name: str, check: Check, size: int | None = None) -> list[list[Any]]:
+def square_matrix(values: Any, name: str, check: Check, size: int | None = None) -> list[list[Any]]:
     rows = _entries(values, name)
+    lengths = {len(row) for row in rows if isinstance(row, list | tuple) or np.ndim(row) == 1}
+    if size is None and len(lengths) == 1 and lengths != {len(rows)}:
+        raise ModelError(f"{name} is not square: it is {len(rows)} by {lengths.pop()}.")
     return matrix(rows, name, check, size or len(rows), size or len(rows), "square")
 
 
-def same_order(*tables: Any) -> None:
-    """Data frames are read by position, so the same labels in two orders would be misread."""
-    orders: dict[frozenset[Any], list[Any]] = {}
-    for labels in (list(axis) for table in tables for axis in getattr(table, "axes", ())):
-        if (first := orders.setdefault(frozenset(labels), labels)) != labels:
-            raise ModelError(f"The labels come in two orders, {first} and {labels}. Put them all in the same order.")
+def adding_up_to_one(probabilities: Array) -> Array:
+    """Rescale each row that misses 1 only because its entries were typed with few digits, or are float32."""
+    sums = probabilities.sum(axis=-1, keepdims=True)
+    miss, kind = abs(sums - 1), kind_of(probabilities)
+    is_typed = (miss > kind.slack()) & (miss <= kind.slack(TYPED))
+    return kind.array(probabilities / np.where(is_typed, sums, kind.one))
 
 
-def _entries(values: Numbers, name: str) -> list[Any]:
+def rescaling_advice(total: Number) -> str:
+    """What to do about probabilities whose sum shows that they are percentages or rounded; otherwise nothing."""
+    if abs(total - 100) <= 2:
+        return " If these are percentages, divide them by 100."
+    if abs(total - 1) <= 0.02:
+        return f" If they are rounded, give more digits, or divide them by their sum, {show(total, 12)}."
+    return ""
+
+
+def _entries(values: Any, name: str) -> list[Any]:
     if hasattr(values, "toarray"):
         values = values.toarray()
     if hasattr(values, "__array__"):
@@ -225,19 +253,9 @@ def exactly(value: Number) -> Number:
     return value if isinstance(value, float) else Fraction(value)
 
 
-def frozen(values: Array) -> Array:
-    values.flags.writeable = False
-    return values
-
-
 def zeros(shape: int | tuple[int, ...], like: Array) -> Array:
     """Zeros of the same kind, exact or not, as the entries of `like`."""
     return np.full(shape, Fraction(0)) if like.dtype == object else np.zeros(shape)
-
-
-def plain(value: Any) -> Any:
-    """A numpy scalar as the Python number that it stands for."""
-    return value.item() if isinstance(value, np.generic) else value
 
 
 def as_state(value: Any) -> State:
@@ -257,3 +275,11 @@ def random_generator(seed: Seed) -> np.random.Generator:
     if seed is None or isinstance(seed, np.random.Generator):
         return np.random.default_rng(seed)
     return np.random.default_rng(whole(seed, "seed"))
+
+
+def same_order(*tables: Any) -> None:
+    """Data frames are read by position, so the same labels in two orders would be misread."""
+    orders: dict[frozenset[Any], list[Any]] = {}
+    for labels in (list(axis) for table in tables for axis in getattr(table, "axes", ())):
+        if (first := orders.setdefault(frozenset(labels), labels)) != labels:
+            raise ModelError(f"The labels come in two orders, {first} and {labels}. Put them all in the same order.")

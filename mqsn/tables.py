@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from fractions import Fraction
+from functools import cached_property
 from html import escape
 from itertools import islice
 from typing import Any
@@ -104,6 +105,11 @@ class Tabular(Shown):
 
     def _set(self, **attributes: Any) -> None:
         vars(self).update(attributes)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A pickle leaves out what was computed and cached, such as a factorised matrix."""
+        cached = {name for name in vars(self) if isinstance(getattr(type(self), name, None), cached_property)}
+        return {name: value for name, value in vars(self).items() if name not in cached}
 
     def __setattr__(self, name: str, value: Any) -> None:
         remedy = "Use .replace(...) for a changed copy." if hasattr(self, "replace") else "Make a new one."

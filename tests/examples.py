@@ -6,7 +6,7 @@ from fractions import Fraction
 from hypothesis import strategies as st
 
 import mqsn
-from mqsn.networks.routing import moved
+from mqsn.chains.lattice import moved
 
 rates = st.fractions(Fraction(1, 4), 5, max_denominator=4)
 

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 import mqsn
-from examples import MODELS_BY_EXAMPLE
+from public import exported, members, owners
 
 PACKAGE = Path(mqsn.__file__).parent
 LAYERS = [
@@ -18,9 +18,15 @@ LAYERS = [
     "queues",
     "phase_type",
     "simulation",
+    "models",
     "checks",
     "chains",
+    "numerics",
+    "progress",
+    "labels",
     "inputs",
+    "limits",
+    "arithmetic",
     "tables",
     "errors",
 ]
@@ -54,33 +60,12 @@ def described(name, thing):
     return f"{name}{inspect.Signature(bare)}"
 
 
-def results():
-    """One of each kind of object that the public names give."""
-    models = {make: make(**arguments) for make, arguments in MODELS_BY_EXAMPLE.items()}
-    desk, ward = mqsn.Queue(arrival_rate=1, service_rate=2, capacity=2), models[mqsn.LossNetwork]
-    ring = mqsn.ClosedNetwork(population=1, service_rates=[1, 1, 1], routing=[[0, 1, 0], [0, 0, 1], [1, 0, 0]])
-    balance, listed = mqsn.check_detailed_balance(ring.chain()), mqsn.check_quasi_reversibility(desk.chain())
-    yield from (desk.simulate(1), desk.simulate(1).mean_number, desk.departures, desk.departures.gap)
-    yield from (desk.chain().simulate(1), desk.chain().transient(1), mqsn.check_all(desk.chain()))
-    yield from (balance, balance.witness, balance.witness.outgoing[0], listed, listed.witness)
-    yield from (mqsn.check_kolmogorov(ring.chain()).witness, mqsn.check_balanced_service(list, queues=1, limit=2))
-    yield from (ring.mean_value_analysis(), ring.throughput_curve(), models[mqsn.QuasiBirthDeath].convergence())
-    yield from (ward.monte_carlo(100, seed=1), ward.replace(usage=ward.usage > 0).erlang_fixed_point())
-    yield from (models[mqsn.OrderIndependentQueue.msccc], mqsn.diagram(desk.chain()), mqsn.labs.playground())
-    yield mqsn.Worksheet("01_preliminaries", "").check("mean_holding")
-
-
 def public_names():
-    exported = {name: getattr(mqsn, name) for name in mqsn.__all__ if name != "labs"}
-    exported |= {f"labs.{name}": getattr(mqsn.labs, name) for name in mqsn.labs.__all__}
-    yield from (described(name, thing) for name, thing in exported.items())
-    for name, owner in (exported | {f"<{type(own).__name__}>": type(own) for own in results()}).items():
-        if inspect.isclass(owner) and not issubclass(owner, Exception):
-            bases = [base for base in owner.__mro__ if base.__module__ != "builtins"]
-            members = {member for base in bases for member in (*vars(base), *inspect.get_annotations(base))}
-            for member in sorted(own for own in members if not own.startswith("_")):
-                thing = getattr(owner, member, None)
-                yield described(f"{name}.{member}", None if isinstance(thing, property | cached_property) else thing)
+    yield from (described(name, thing) for name, thing in exported().items())
+    for name, owner in owners().items():
+        for member in members(owner):
+            thing = getattr(owner, member, None)
+            yield described(f"{name}.{member}", None if isinstance(thing, property | cached_property) else thing)
 
 
 def test_the_public_names_are_those_on_record():

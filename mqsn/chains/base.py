@@ -14,11 +14,11 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from mqsn import inputs
-from mqsn.chains import solvers
 from mqsn.chains.distribution import Distribution
-from mqsn.chains.moves import Moves
 from mqsn.errors import ModelError, ReducibleError, UnknownStateError
 from mqsn.inputs import Array, State
+from mqsn.numerics import solvers
+from mqsn.numerics.moves import Moves
 from mqsn.tables import MOST_ROWS, Table, Tabular, plural, show, show_some
 
 

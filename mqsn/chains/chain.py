@@ -14,16 +14,18 @@ import numpy as np
 from scipy import sparse
 
 from mqsn import inputs
-from mqsn.chains import paths, transient
+from mqsn.chains import paths
 from mqsn.chains.base import Chain, numbered
 from mqsn.chains.discrete import DiscreteChain
 from mqsn.chains.matrices import read_generator
-from mqsn.chains.moves import Events, Moves
 from mqsn.chains.rules import MOST_STATES, Rule, explore
 from mqsn.chains.streams import Stream
-from mqsn.chains.transient import TOLERANCE, Transient
+from mqsn.chains.transient import Transient
 from mqsn.errors import ModelError
 from mqsn.inputs import ROUNDING, Array, Number, Numbers, Seed, State
+from mqsn.numerics import uniformization
+from mqsn.numerics.moves import Events, Moves
+from mqsn.numerics.uniformization import TOLERANCE
 from mqsn.tables import Table, show
 
 
@@ -110,7 +112,7 @@ class MarkovChain(Chain):
             raise ModelError(f"rate is {show(rate)}, but a state is left at rate {show(fastest)}. Use at least that.")
         jumps = self._jumps.rounded() if isinstance(rate, float) else self._jumps
         return DiscreteChain._of(
-            self._index, transient.ticking(jumps, rate if jumps.is_exact else float(rate)), self.cut_states
+            self._index, uniformization.ticking(jumps, rate if jumps.is_exact else float(rate)), self.cut_states
         )
 
     def transient(
@@ -128,13 +130,15 @@ class MarkovChain(Chain):
         time, initial = float(inputs.non_negative(t, "t")), self._initial(start)
         tolerance = float(inputs.positive(tolerance, "tolerance"))
         if method == "uniformization":
-            rows, bound = transient.evolve(self._jumps, initial, np.array([time]), tolerance)
+            rows, bound = uniformization.evolve(self._jumps, initial, np.array([time]), tolerance)
             return Transient(self._index, rows[0], bound, self.cut_states)
-        return Transient(self._index, initial @ transient.matrix(self._jumps, time, method)[0], None, self.cut_states)
+        return Transient(
+            self._index, initial @ uniformization.matrix(self._jumps, time, method)[0], None, self.cut_states
+        )
 
     def transition_matrix(self, t: float) -> Array:
         """P(t) = exp(Qt) as a dense array: entry (x, y) is the chance of being in y at time t, starting in x."""
-        return transient.matrix(self._jumps, float(inputs.non_negative(t, "t")), "uniformization")[0]
+        return uniformization.matrix(self._jumps, float(inputs.non_negative(t, "t")), "uniformization")[0]
 
     def truncated(self, keep: Callable[[State], bool] | Iterable[State], factor: Number = 0) -> "MarkovChain":
         """The chain in which the rates that leave the kept states are multiplied by `factor`.

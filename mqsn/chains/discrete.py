@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 
 from mqsn import inputs
-from mqsn.chains import transient
 from mqsn.chains.base import Chain
 from mqsn.chains.distribution import Distribution
 from mqsn.chains.matrices import read_probabilities
-from mqsn.chains.moves import total
 from mqsn.inputs import Number, Numbers, State
+from mqsn.numerics import uniformization
+from mqsn.numerics.moves import total
 from mqsn.tables import Table
 
 
@@ -43,7 +43,7 @@ class DiscreteChain(Chain):
 
     def transient(self, steps: int, start: State = None) -> Distribution:
         """The distribution after some steps from `start`: a state or a distribution, by default the first state."""
-        vector = transient.after_steps(self.matrix, self._initial(start), inputs.whole(steps, "steps"))
+        vector = uniformization.after_steps(self.matrix, self._initial(start), inputs.whole(steps, "steps"))
         return Distribution._over(self._index, vector)
 
     def _table(self) -> Table:

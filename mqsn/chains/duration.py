@@ -14,10 +14,10 @@ from typing import Any
 import numpy as np
 
 from mqsn import inputs
-from mqsn.chains import solvers, transient
-from mqsn.chains.moves import Moves
 from mqsn.errors import ModelError, TooLargeError
 from mqsn.inputs import ROUNDING, Array, Number, Numbers, Seed
+from mqsn.numerics import solvers, uniformization
+from mqsn.numerics.moves import Moves
 from mqsn.tables import Table, Tabular
 
 MOST_MOMENT, MOST_SAMPLES, MOST_STEPS = 150, 20_000_000, 200_000
@@ -174,7 +174,7 @@ class Duration(Tabular):
             raise ModelError(f"t must be a number or an array of numbers, without NaN, but it is {t!r}.")
         result, running = np.where(times < 0, float(before), float(after)), (times >= 0) & (times < np.inf)
         initial = np.append(self._initial.astype(float), float(self.mass_at_zero))
-        result[running] = transient.evolve(self._until_the_end, initial, times[running])[0] @ value
+        result[running] = uniformization.evolve(self._until_the_end, initial, times[running])[0] @ value
         return result if result.ndim else float(result)
 
     def _table(self) -> Table:

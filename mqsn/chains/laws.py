@@ -1,7 +1,7 @@
 """The distribution of one count, given by the ratios of its successive weights."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from itertools import count
 from typing import Any
 
@@ -10,16 +10,6 @@ import numpy as np
 from mqsn import inputs
 from mqsn.chains.distribution import Distribution
 from mqsn.inputs import Array, Number, State
-
-
-def running_products(ratios: Array) -> Array:
-    """1, r0, r0 r1, ..., scaled so that the largest is near 1: floats neither overflow nor lose digits."""
-    factors = np.concatenate([inputs.zeros(1, like=ratios) + 1, ratios])
-    if ratios.dtype == object:
-        return np.cumprod(factors)
-    power = np.cumsum(np.log2(factors, where=factors > 0, out=np.zeros(len(factors)))).round().astype(np.int64)
-    mantissa = np.cumprod(np.ldexp(factors, -np.diff(power, prepend=0)))
-    return np.ldexp(mantissa, power - power[mantissa > 0].max())
 
 
 class OnCounts(Distribution):
@@ -75,17 +65,3 @@ class CountLaw(OnCounts):
         last = self._size() - 1
         listed = inputs.plain(self._probabilities[min(state, last)])
         return listed * self._tail ** int(state - last) if state > last and self._tail is not None else listed
-
-
-def splits(total: int, rooms: Sequence[float]) -> Iterator[tuple[int, ...]]:
-    """All the ways to spread customers over queues with the given rooms.
-
-    >>> list(splits(2, [math.inf, 1]))
-    [(2, 0), (1, 1)]
-    """
-    if len(rooms) == 1 or total == 0:
-        yield from [(total,) + (0,) * (len(rooms) - 1)] * (total <= rooms[0])
-        return
-    for first in range(int(min(total, rooms[0])), int(max(total - sum(rooms[1:]), 0)) - 1, -1):
-        for rest in splits(total - first, rooms[1:]):
-            yield (first, *rest)

@@ -4,9 +4,9 @@ import numpy as np
 from scipy import sparse
 
 from mqsn import inputs
-from mqsn.chains.moves import Moves
 from mqsn.errors import ModelError
 from mqsn.inputs import Array, Numbers
+from mqsn.numerics.moves import Moves
 from mqsn.tables import show
 
 ROW_TOLERANCE = 1e-9

@@ -12,9 +12,9 @@ import numpy as np
 
 from mqsn import inputs
 from mqsn.chains.distribution import Distribution
-from mqsn.chains.moves import Events, Moves
 from mqsn.errors import ModelError, TooLargeError
 from mqsn.inputs import Array, Number, State
+from mqsn.numerics.moves import Events, Moves
 from mqsn.tables import Table, Tabular, plural, show
 
 Options: TypeAlias = Callable[[State], Sequence[tuple[State, Number, Any]]]  # (next state, rate, mark)

@@ -8,9 +8,9 @@ from operator import not_
 from typing import Any, TypeAlias
 
 from mqsn import inputs
-from mqsn.chains.moves import Moves
 from mqsn.errors import ModelError, TooLargeError
 from mqsn.inputs import Number, State
+from mqsn.numerics.moves import Moves
 from mqsn.tables import show
 
 Rule: TypeAlias = Callable[[State], Mapping[State, Any] | Iterable[Sequence[Any]]]

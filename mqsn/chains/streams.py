@@ -13,9 +13,9 @@ import numpy as np
 
 from mqsn import inputs
 from mqsn.chains.duration import Duration
-from mqsn.chains.moves import Moves, add_up
 from mqsn.errors import ModelError
 from mqsn.inputs import Array, Number
+from mqsn.numerics.moves import Moves, add_up
 from mqsn.tables import Table, Tabular
 
 MOST_LAG = 10_000

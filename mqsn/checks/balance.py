@@ -18,9 +18,6 @@ import numpy as np
 
 from mqsn import inputs
 from mqsn.chains.base import Chain
-from mqsn.chains.cycles import TOLERANCE
-from mqsn.chains.moves import add_up
-from mqsn.chains.solvers import UNDERFLOW
 from mqsn.checks import groupings
 from mqsn.checks.equations import Equation, Flow, Ledger
 from mqsn.checks.groupings import Grouping
@@ -28,6 +25,9 @@ from mqsn.checks.measure import Measure, require_chain, weights
 from mqsn.checks.verdict import Verdict
 from mqsn.errors import ModelError
 from mqsn.inputs import Array, State
+from mqsn.numerics.cycles import TOLERANCE
+from mqsn.numerics.moves import add_up
+from mqsn.numerics.solvers import UNDERFLOW
 from mqsn.tables import plural, show
 
 

@@ -14,12 +14,12 @@ from mqsn import inputs
 from mqsn.chains.base import Chain
 from mqsn.chains.discrete import DiscreteChain
 from mqsn.chains.matrices import entries_of
-from mqsn.chains.moves import Moves
 from mqsn.chains.rules import moves_from
 from mqsn.checks.measure import Measure, weights
 from mqsn.checks.mismatches import ListVerdict, Mismatch, cut_note
 from mqsn.errors import ModelError, TooLargeError
 from mqsn.inputs import Number, State
+from mqsn.numerics.moves import Moves
 from mqsn.tables import show
 
 Rates = dict[tuple[State, State], Number]

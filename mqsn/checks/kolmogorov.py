@@ -9,12 +9,12 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 from mqsn import inputs
-from mqsn.chains import cycles
 from mqsn.chains.base import Chain
 from mqsn.checks.measure import require_chain
 from mqsn.checks.verdict import Verdict
 from mqsn.errors import ReducibleError
 from mqsn.inputs import Number, State
+from mqsn.numerics import cycles
 from mqsn.tables import MOST_ROWS, Shown, Table, plural, show, told_apart
 
 CLAIM = "Kolmogorov's criterion"

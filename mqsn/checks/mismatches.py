@@ -3,11 +3,11 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from mqsn.chains.cycles import TOLERANCE
-from mqsn.chains.solvers import UNDERFLOW
 from mqsn.checks.verdict import Verdict
 from mqsn.errors import ModelError
 from mqsn.inputs import Number, State
+from mqsn.numerics.cycles import TOLERANCE
+from mqsn.numerics.solvers import UNDERFLOW
 from mqsn.tables import Shown, Table, plural, show, told_apart
 
 

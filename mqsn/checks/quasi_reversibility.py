@@ -13,13 +13,13 @@ import numpy as np
 
 from mqsn import inputs
 from mqsn.chains.base import Chain
-from mqsn.chains.moves import add_up
-from mqsn.chains.solvers import UNDERFLOW
 from mqsn.checks.balance import check_global_balance
 from mqsn.checks.measure import Measure, weights
 from mqsn.checks.mismatches import ListVerdict, Mismatch, cut_note
 from mqsn.errors import ModelError
 from mqsn.inputs import Array
+from mqsn.numerics.moves import add_up
+from mqsn.numerics.solvers import UNDERFLOW
 from mqsn.tables import show
 
 KINDS = {"arrival": "arrival rate", "departure": "reversed arrival rate"}

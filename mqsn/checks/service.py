@@ -10,12 +10,12 @@ from fractions import Fraction
 from typing import Any
 
 from mqsn import inputs
-from mqsn.chains.cycles import TOLERANCE
-from mqsn.chains.model import chain_up_to
+from mqsn.chains.lattice import chain_up_to
 from mqsn.checks.kolmogorov import check_kolmogorov
 from mqsn.checks.verdict import Verdict
 from mqsn.errors import ModelError
 from mqsn.inputs import Number, Numbers, State
+from mqsn.numerics.cycles import TOLERANCE
 from mqsn.tables import show
 
 

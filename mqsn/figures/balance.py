@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 
+from mqsn.chains.lattice import moved
 from mqsn.checks.equations import Equation
 from mqsn.figures import svg
 from mqsn.figures.palette import BAD, INK, MUTED, PURPLE, colour
 from mqsn.figures.picture import Picture
 from mqsn.figures.transitions import Pair, Sheet, Stress
-from mqsn.networks.routing import moved
 from mqsn.tables import show
 
 LEDGER_WIDTH, ROW = 390, 37

@@ -8,8 +8,8 @@ import numpy as np
 from scipy.sparse.csgraph import shortest_path
 
 from mqsn import inputs
-from mqsn.chains.moves import Moves
 from mqsn.inputs import Array, State
+from mqsn.numerics.moves import Moves
 
 PER_ROW = 9
 SIMPLEX = (0, 1, 0.5 - 0.866j)

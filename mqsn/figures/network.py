@@ -11,9 +11,9 @@ from mqsn.figures.palette import BAD, INK, MUTED, PAPER, colour
 from mqsn.figures.picture import Picture
 from mqsn.figures.routes import timetable
 from mqsn.figures.svg import Track
-from mqsn.networks.joined import QuasiReversibleNetwork
-from mqsn.networks.network import Network
-from mqsn.networks.open import OpenNetwork
+from mqsn.networks.jackson import OpenNetwork
+from mqsn.networks.migration import Network
+from mqsn.networks.quasi_reversible import QuasiReversibleNetwork
 from mqsn.networks.routing import routes
 from mqsn.tables import plural, show
 

@@ -7,7 +7,7 @@ from mqsn.figures import svg
 from mqsn.figures.customers import class_colour, token
 from mqsn.figures.palette import FAINT, INK, MUTED
 from mqsn.figures.picture import Picture
-from mqsn.networks.joined import QuasiReversibleNetwork
+from mqsn.networks.quasi_reversible import QuasiReversibleNetwork
 
 MOST_TYPES, MOST_STAGES = 4, 8
 LEFT, PITCH, LANE = 130, 110, 32

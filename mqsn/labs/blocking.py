@@ -6,6 +6,7 @@ from fractions import Fraction
 import numpy as np
 
 from mqsn.chains.chain import MarkovChain
+from mqsn.chains.lattice import moved
 from mqsn.checks.service import check_balanced_service
 from mqsn.figures import plots, svg
 from mqsn.figures.diagram import in_focus
@@ -17,9 +18,8 @@ from mqsn.inputs import State
 from mqsn.labs.controls import Choice, Focus, Slider
 from mqsn.labs.lab import Lab
 from mqsn.networks.blocking import EXCLUSIVE
+from mqsn.networks.jackson import OpenNetwork
 from mqsn.networks.kelly_whittle import KellyWhittleNetwork
-from mqsn.networks.open import OpenNetwork
-from mqsn.networks.routing import moved
 from mqsn.tables import show
 
 STORIES = {

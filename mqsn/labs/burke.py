@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from mqsn.chains import transient
 from mqsn.chains.chain import MarkovChain
 from mqsn.figures import plots
 from mqsn.figures.palette import BLUE, GREEN, INK, MUTED, RED
@@ -10,7 +9,8 @@ from mqsn.figures.picture import Picture, above, beside, heading
 from mqsn.figures.timeline import steps
 from mqsn.labs.controls import Choice, Slider
 from mqsn.labs.lab import Lab
-from mqsn.networks.open import OpenNetwork
+from mqsn.networks.jackson import OpenNetwork
+from mqsn.numerics import uniformization
 from mqsn.queues.queue import Queue
 
 
@@ -113,7 +113,7 @@ def _draw_tandem_memory(lag: float, load_1: float, load_2: float) -> tuple[Pictu
 
     def correlation(first: int, second: int, lags: np.ndarray) -> np.ndarray:
         """Weighting the start by the first count turns a mean of products into a plain mean."""
-        later = transient.evolve(chain._jumps, pi * counts[first] / mean[first], lags, tolerance=1e-9)[0]
+        later = uniformization.evolve(chain._jumps, pi * counts[first] / mean[first], lags, tolerance=1e-9)[0]
         return mean[first] * (later @ counts[second] - mean[second]) / spread
 
     ahead, behind = np.arange(0, 10.1, 0.25), np.arange(4, 0, -0.5)

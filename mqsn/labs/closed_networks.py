@@ -12,7 +12,7 @@ from mqsn.figures.picture import Picture, above, beside, caption, heading, rulin
 from mqsn.inputs import State
 from mqsn.labs.controls import Focus, Slider, subscript
 from mqsn.labs.lab import Lab
-from mqsn.networks.closed import ClosedNetwork
+from mqsn.networks.gordon_newell import ClosedNetwork
 from mqsn.tables import plural, show
 
 PLACES = ["shovel", "road", "crusher"]

@@ -9,8 +9,8 @@ from mqsn.figures.picture import Picture, above, beside, heading
 from mqsn.figures.routes import timetable
 from mqsn.labs.controls import Choice, Slider
 from mqsn.labs.lab import Lab
-from mqsn.networks.open import OpenNetwork
-from mqsn.networks.routed import BCMPNetwork, RoutedNetwork
+from mqsn.networks.bcmp import BCMPNetwork, RoutedNetwork
+from mqsn.networks.jackson import OpenNetwork
 
 MACHINES = ["Saw", "Lathe", "Oven"]
 ORDERS = {

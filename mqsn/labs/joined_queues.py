@@ -17,10 +17,10 @@ from mqsn.figures.picture import Picture, above, beside, finding, heading
 from mqsn.labs.controls import Choice, Slider
 from mqsn.labs.lab import Lab
 from mqsn.labs.quasi_reversibility import rates_by_state
-from mqsn.networks.joined import QuasiReversibleNetwork
+from mqsn.networks.quasi_reversible import QuasiReversibleNetwork
 from mqsn.queues.msccc import MSCCC
-from mqsn.queues.multiclass import MulticlassQueue
 from mqsn.queues.queue import Queue
+from mqsn.queues.symmetric import MulticlassQueue
 
 KINDS = ["FIFO", "PS, unequal rates", "LIFO-PR, unequal rates", "infinite servers", "MSCCC", "FIFO, unequal rates"]
 

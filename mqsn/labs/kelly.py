@@ -16,9 +16,9 @@ from mqsn.figures.palette import BAD, BLUE, FAINT, INK, MUTED
 from mqsn.figures.picture import Picture, above, beside, finding, heading
 from mqsn.labs.controls import Choice, Routing, Slider
 from mqsn.labs.lab import Lab, overload
-from mqsn.networks.open import OpenNetwork
+from mqsn.networks.jackson import OpenNetwork
 from mqsn.queues.disciplines import NAMES, Discipline
-from mqsn.queues.multiclass import MulticlassQueue
+from mqsn.queues.symmetric import MulticlassQueue
 from mqsn.tables import show
 
 RATES = {("A", "B"): 6, ("B", "A"): 1, ("B", "C"): 2, ("C", "A"): 4}

@@ -12,7 +12,7 @@ from mqsn.figures.picture import Picture, above, beside, heading
 from mqsn.figures.timeline import ticks
 from mqsn.labs.controls import Routing, Slider, subscript
 from mqsn.labs.lab import Lab, overload
-from mqsn.networks.open import OpenNetwork
+from mqsn.networks.jackson import OpenNetwork
 from mqsn.queues.queue import Queue
 from mqsn.queues.station import Station
 from mqsn.tables import show

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from mqsn.chains.chain import MarkovChain
+from mqsn.chains.lattice import moved
 from mqsn.checks import balance as checks
 from mqsn.checks.verdict import Verdict
 from mqsn.figures import svg
@@ -15,8 +16,7 @@ from mqsn.figures.picture import Picture, above, beside, caption, ruling
 from mqsn.inputs import State
 from mqsn.labs.controls import Choice, Focus, Routing, Slider
 from mqsn.labs.lab import Lab
-from mqsn.networks.open import OpenNetwork
-from mqsn.networks.routing import moved
+from mqsn.networks.jackson import OpenNetwork
 from mqsn.tables import show
 
 KEYS = {

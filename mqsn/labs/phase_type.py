@@ -15,7 +15,7 @@ from mqsn.inputs import Array
 from mqsn.labs.controls import Choice, Slider
 from mqsn.labs.lab import Lab
 from mqsn.phase_type.distribution import PhaseType
-from mqsn.queues.phased import MulticlassPhaseTypeQueue
+from mqsn.queues.insensitivity import MulticlassPhaseTypeQueue
 
 
 def phases() -> Lab:

@@ -17,8 +17,8 @@ from mqsn.labs.controls import Choice, Slider
 from mqsn.labs.lab import Lab
 from mqsn.queues.birth_death import BirthDeath
 from mqsn.queues.msccc import MSCCC
-from mqsn.queues.multiclass import MulticlassQueue
 from mqsn.queues.queue import Queue
+from mqsn.queues.symmetric import MulticlassQueue
 
 EXAMPLES = ["M/M/1", "shy customers", "FIFO, equal rates", "FIFO, unequal rates"]
 

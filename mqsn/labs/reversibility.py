@@ -8,6 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from mqsn.chains.chain import MarkovChain
+from mqsn.chains.lattice import moved
 from mqsn.checks.kolmogorov import check_kolmogorov
 from mqsn.figures import plots, svg
 from mqsn.figures.diagram import diagram, flow_stresses, shades
@@ -17,7 +18,6 @@ from mqsn.figures.transitions import Sheet, Stress
 from mqsn.inputs import State
 from mqsn.labs.controls import Choice, Focus, Slider
 from mqsn.labs.lab import Lab
-from mqsn.networks.routing import moved
 from mqsn.queues.loss import LossNetwork
 from mqsn.queues.queue import Queue
 from mqsn.tables import show

@@ -14,12 +14,13 @@ from typing import Any
 import numpy as np
 
 from mqsn import inputs
-from mqsn.chains import solvers
-from mqsn.chains.cycles import TOLERANCE
 from mqsn.chains.distribution import Distribution
+from mqsn.chains.lattice import moved
 from mqsn.errors import ModelError, TooLargeError, UnstableError
 from mqsn.inputs import Array, Number, State
-from mqsn.networks.routing import as_moves, moved, reachable
+from mqsn.networks.routing import as_moves, reachable
+from mqsn.numerics import solvers
+from mqsn.numerics.cycles import TOLERANCE
 from mqsn.queues import series
 from mqsn.tables import show
 

@@ -16,10 +16,10 @@ import numpy as np
 from scipy.linalg.blas import dtbsv
 
 from mqsn import inputs
-from mqsn.chains.laws import running_products
-from mqsn.chains.measured import Measures
 from mqsn.errors import TooLargeError
 from mqsn.inputs import Array
+from mqsn.models.measures import Measures
+from mqsn.numerics.scaling import running_products
 from mqsn.queues.station import Station
 from mqsn.tables import MOST_ROWS, Table, Tabular
 

@@ -17,13 +17,14 @@ from typing import NamedTuple
 import numpy as np
 
 from mqsn import inputs
-from mqsn.chains.laws import CountLaw, running_products
+from mqsn.chains.laws import CountLaw
 from mqsn.errors import ModelError, TooLargeError
 from mqsn.inputs import Array, Number
 from mqsn.networks.itinerary import Itinerary
 from mqsn.networks.product_form import ProductForm, centring_scale
-from mqsn.queues.multiclass import MulticlassQueue
+from mqsn.numerics.scaling import running_products
 from mqsn.queues.station import Station
+from mqsn.queues.symmetric import MulticlassQueue
 
 MOST_ENTRIES, MOST_WORK, MOST_EXACT_WORK = 20_000_000, 1e10, 2e6
 

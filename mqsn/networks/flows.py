@@ -13,11 +13,11 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from mqsn import inputs
-from mqsn.chains.model import chain_up_to
+from mqsn.chains.lattice import chain_up_to, moved
 from mqsn.chains.streams import Stream
 from mqsn.errors import TooLargeError
 from mqsn.inputs import Array, Number, State
-from mqsn.networks.routing import moved, reachable, routes
+from mqsn.networks.routing import reachable, routes
 from mqsn.queues.station import Station
 from mqsn.tables import plural
 

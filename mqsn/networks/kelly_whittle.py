@@ -19,13 +19,13 @@ import numpy as np
 from mqsn import inputs
 from mqsn.chains.chain import MarkovChain
 from mqsn.chains.distribution import Distribution
-from mqsn.chains.laws import splits
-from mqsn.chains.measured import measures_table
-from mqsn.chains.model import chain_up_to, require_uncut, times_by_little
+from mqsn.chains.lattice import chain_up_to, moved, require_uncut, splits
 from mqsn.errors import ModelError, ReducibleError, TooLargeError
 from mqsn.inputs import Array, Number, Numbers, State
+from mqsn.models.measures import measures_table
+from mqsn.models.model import times_by_little
 from mqsn.networks.base_states import Census, NoSolutionError
-from mqsn.networks.routing import by_class, moved, reversed_routing, routes, traffic_rates, visit_ratios, with_outside
+from mqsn.networks.routing import by_class, reversed_routing, routes, traffic_rates, visit_ratios, with_outside
 from mqsn.simulation.plan import Plan
 from mqsn.simulation.simulated import Simulated
 from mqsn.tables import Table, plural, show

@@ -14,10 +14,10 @@ from mqsn.inputs import Array, Number, State
 from mqsn.networks.chain_node import ChainNode
 from mqsn.phase_type.queue import PhaseTypeQueue
 from mqsn.queues.disciplines import Discipline
-from mqsn.queues.multiclass import MulticlassQueue
+from mqsn.queues.insensitivity import MulticlassPhaseTypeQueue
 from mqsn.queues.ordered import OrderedQueue
-from mqsn.queues.phased import MulticlassPhaseTypeQueue
 from mqsn.queues.queue import Queue
+from mqsn.queues.symmetric import MulticlassQueue
 from mqsn.simulation.servers import Service
 
 

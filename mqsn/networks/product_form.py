@@ -16,9 +16,11 @@ import numpy as np
 
 from mqsn import inputs
 from mqsn.chains.distribution import MOST_TERMS, NEGLIGIBLE, TOO_MANY_TERMS, Distribution
-from mqsn.chains.laws import CountLaw, running_products, splits
+from mqsn.chains.lattice import splits
+from mqsn.chains.laws import CountLaw
 from mqsn.errors import ModelError, TooLargeError
 from mqsn.inputs import Array, Number, State
+from mqsn.numerics.scaling import running_products
 
 MOST_WORK, MOST_EXACT_WORK = 1e10, 2e5  # queues times the square of the population
 

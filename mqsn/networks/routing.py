@@ -8,17 +8,17 @@ on to j with probability p_ij. The rate lambda_j at which customers reach queue 
 These are the balance equations of a chain on 0, ..., J that follows a single customer.
 """
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
 
 from mqsn import inputs
-from mqsn.chains import solvers
 from mqsn.chains.discrete import DiscreteChain
-from mqsn.chains.moves import Moves
 from mqsn.errors import ModelError, ReducibleError
-from mqsn.inputs import ROUNDING, Array, Number, Numbers, State
+from mqsn.inputs import ROUNDING, Array, Number, Numbers
+from mqsn.numerics import solvers
+from mqsn.numerics.moves import Moves
 from mqsn.tables import show, show_some
 
 
@@ -120,15 +120,3 @@ def as_moves(links: Array) -> Moves:
 def routes(routing: Array) -> list[tuple[int, int, Number]]:
     """The (from, to, entry) of each link."""
     return [(int(i), int(j), inputs.plain(routing[i, j])) for i, j in zip(*routing.nonzero(), strict=True)]
-
-
-def moved(state: Sequence[int], source: int, target: int) -> State:
-    """The state n - e_source + e_target, in which e_0 is 0.
-
-    >>> moved((2, 0), 1, 2), moved((2, 0), 0, 1)
-    ((1, 1), (3, 0))
-    """
-    n = [0, *state]
-    n[source] -= 1
-    n[target] += 1
-    return tuple(n[1:])

@@ -11,10 +11,10 @@ import numpy as np
 
 from mqsn import inputs
 from mqsn.chains.duration import Duration
-from mqsn.chains.moves import Moves
 from mqsn.errors import ModelError
 from mqsn.inputs import Array
 from mqsn.networks.routing import reachable
+from mqsn.numerics.moves import Moves
 from mqsn.queues.erlang import erlang_c
 from mqsn.queues.station import Station
 

@@ -11,9 +11,9 @@ from mqsn import inputs
 from mqsn.chains.chain import MarkovChain
 from mqsn.chains.duration import Duration
 from mqsn.chains.matrices import entries_of, refuse_bad
-from mqsn.chains.moves import Moves
 from mqsn.errors import ModelError, TooLargeError
 from mqsn.inputs import ROUNDING, Array, Number, Numbers
+from mqsn.numerics.moves import Moves
 from mqsn.phase_type import fitting
 from mqsn.tables import show
 

@@ -17,11 +17,11 @@ import numpy as np
 from mqsn import inputs
 from mqsn.chains.chain import MarkovChain
 from mqsn.chains.distribution import Distribution
+from mqsn.chains.lattice import cut_at
 from mqsn.chains.laws import OnCounts
-from mqsn.chains.model import cut_at
-from mqsn.chains.moves import Moves
 from mqsn.errors import ModelError, ReducibleError, UnstableError
 from mqsn.inputs import ROUNDING, Array, Number, Numbers, State
+from mqsn.numerics.moves import Moves
 from mqsn.phase_type.rate_matrix import Convergence, passages
 from mqsn.simulation.plan import Plan
 from mqsn.simulation.simulated import Simulated

@@ -19,11 +19,11 @@ import numpy as np
 from mqsn import inputs
 from mqsn.chains.chain import MarkovChain
 from mqsn.chains.distribution import Distribution
-from mqsn.chains.measured import MeasuredModel, Measures, single_table
-from mqsn.chains.model import cut_at
-from mqsn.chains.moves import Moves
+from mqsn.chains.lattice import cut_at
 from mqsn.errors import ModelError, TooLargeError, UnstableError
 from mqsn.inputs import ROUNDING, Array, Number, State
+from mqsn.models.measures import MeasuredModel, Measures, single_table
+from mqsn.numerics.moves import Moves
 from mqsn.phase_type.distribution import PhaseType, as_duration
 from mqsn.phase_type.ladder import single_server_means
 from mqsn.phase_type.qbd import MatrixGeometric, QuasiBirthDeath

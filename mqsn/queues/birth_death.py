@@ -16,11 +16,11 @@ import numpy as np
 from mqsn import inputs
 from mqsn.chains.chain import MarkovChain
 from mqsn.chains.distribution import Distribution
+from mqsn.chains.lattice import chain_up_to
 from mqsn.chains.laws import CountLaw
-from mqsn.chains.measured import single_table
-from mqsn.chains.model import chain_up_to
 from mqsn.errors import ModelError
 from mqsn.inputs import Number
+from mqsn.models.measures import single_table
 from mqsn.queues.rate_scan import RateScan
 from mqsn.simulation.plan import REFUSED, Plan
 from mqsn.simulation.simulated import Simulated

@@ -16,13 +16,13 @@ import numpy as np
 from mqsn import inputs
 from mqsn.chains.chain import MarkovChain
 from mqsn.chains.distribution import Distribution
-from mqsn.chains.estimate import confidence_level
 from mqsn.chains.laws import CountLaw
-from mqsn.chains.measured import measures_table
 from mqsn.errors import ModelError
 from mqsn.inputs import Array, Number, Numbers, Seed, State
+from mqsn.models.measures import measures_table
 from mqsn.queues import occupancy
 from mqsn.queues.loss_estimates import FixedPoint, MonteCarlo, fits
+from mqsn.simulation.estimate import confidence_level
 from mqsn.simulation.plan import Plan, Stop, in_and_out
 from mqsn.simulation.servers import Service
 from mqsn.simulation.simulated import Simulated

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from mqsn.chains.estimate import Estimate, proportion
 from mqsn.errors import ModelError, TooLargeError
 from mqsn.inputs import Array
 from mqsn.queues.erlang import erlang_b
+from mqsn.simulation.estimate import Estimate, proportion
 from mqsn.tables import Table, Tabular, show
 
 BATCH_ENTRIES = 1_000_000

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from mqsn import inputs
-from mqsn.chains.laws import splits
+from mqsn.chains.lattice import splits
 from mqsn.errors import TooLargeError, UnstableError
 from mqsn.inputs import Array, Number, Numbers, State
 from mqsn.queues.order_independent import MOST_COUNTS, OrderIndependentQueue

@@ -11,9 +11,9 @@ import numpy as np
 from scipy import special
 
 from mqsn import inputs
-from mqsn.chains.laws import running_products
 from mqsn.errors import TooLargeError
 from mqsn.inputs import Array
+from mqsn.numerics.scaling import running_products
 from mqsn.queues.station import MOST_EXACT_LEVELS
 
 MOST_ENTRIES = 12_000_000

@@ -16,7 +16,7 @@ from itertools import count, islice, pairwise
 from typing import Any
 
 from mqsn import inputs
-from mqsn.chains.laws import splits
+from mqsn.chains.lattice import splits
 from mqsn.checks.order_independence import check_order_independence
 from mqsn.errors import ModelError, TooLargeError, UnstableError
 from mqsn.inputs import ROUNDING, Number, Numbers, State

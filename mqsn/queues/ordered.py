@@ -17,12 +17,12 @@ from mqsn import inputs
 from mqsn.chains.chain import MarkovChain
 from mqsn.chains.distribution import Distribution
 from mqsn.chains.formula import Formula
-from mqsn.chains.laws import splits
-from mqsn.chains.measured import ClassModel, measures_table
-from mqsn.chains.model import cut_at, no_product_form
+from mqsn.chains.lattice import cut_at, splits
 from mqsn.chains.rules import MOST_STATES
 from mqsn.errors import TooLargeError
 from mqsn.inputs import Array, Number, State
+from mqsn.models.measures import ClassModel, measures_table
+from mqsn.models.model import no_product_form
 from mqsn.simulation.plan import Plan, Stop, in_and_out
 from mqsn.simulation.servers import Service
 from mqsn.simulation.simulated import Simulated

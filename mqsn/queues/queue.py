@@ -7,12 +7,12 @@ from typing import Any
 from mqsn import inputs
 from mqsn.chains.chain import MarkovChain
 from mqsn.chains.distribution import Distribution
+from mqsn.chains.lattice import chain_up_to
 from mqsn.chains.laws import CountLaw
-from mqsn.chains.measured import MeasuredModel, Measures, single_table
-from mqsn.chains.model import chain_up_to
 from mqsn.chains.streams import Stream
 from mqsn.errors import UnstableError
 from mqsn.inputs import Number
+from mqsn.models.measures import MeasuredModel, Measures, single_table
 from mqsn.queues.station import Station
 from mqsn.simulation.plan import Plan, Stop, in_and_out
 from mqsn.simulation.servers import Service

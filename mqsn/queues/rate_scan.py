@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from mqsn import inputs
-from mqsn.chains.laws import CountLaw, running_products
+from mqsn.chains.laws import CountLaw
 from mqsn.errors import ModelError, TooLargeError, UnstableError
 from mqsn.inputs import ROUNDING, Array, Number
+from mqsn.numerics.scaling import running_products
 from mqsn.queues import series
 from mqsn.queues.series import Window
 from mqsn.queues.station import MOST_EXACT_LEVELS, MOST_LEVELS

@@ -13,10 +13,11 @@ from typing import Any
 import numpy as np
 
 from mqsn import inputs
-from mqsn.chains.laws import CountLaw, running_products
-from mqsn.chains.measured import Measures
+from mqsn.chains.laws import CountLaw
 from mqsn.errors import ModelError, TooLargeError
 from mqsn.inputs import ROUNDING, Array, Number
+from mqsn.models.measures import Measures
+from mqsn.numerics.scaling import running_products
 from mqsn.tables import show
 
 MOST_LEVELS = 5_000_000

@@ -13,9 +13,9 @@ import numpy as np
 from scipy import special
 
 from mqsn import inputs
-from mqsn.chains.estimate import Estimate
 from mqsn.errors import ModelError
 from mqsn.inputs import Array
+from mqsn.simulation.estimate import Estimate
 from mqsn.simulation.plan import Plan
 from mqsn.simulation.record import Record
 from mqsn.tables import Table, Tabular, plural, show

@@ -7,11 +7,11 @@ from functools import partial
 from typing import Any
 
 from mqsn import inputs
-from mqsn.chains.estimate import confidence_level
-from mqsn.chains.model import Model
 from mqsn.errors import ModelError, TooLargeError
 from mqsn.inputs import Number, Seed
+from mqsn.models.model import Model
 from mqsn.simulation import engine
+from mqsn.simulation.estimate import confidence_level
 from mqsn.simulation.plan import Plan
 from mqsn.simulation.record import MOST_PRESENT
 from mqsn.simulation.results import Simulation

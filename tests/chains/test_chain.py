@@ -102,7 +102,7 @@ def test_a_rule_without_a_boundary_is_stopped(rule, start):
         (lambda: MarkovChain.from_generator([[-1e-12, 2e-12], [1, -1]]), "Row 0"),
         (lambda: MarkovChain.from_generator([[1, -1], [1, -1]]), r"generator\[0\]\[1\] is -1"),
         (lambda: MarkovChain.from_generator(np.array([[-1, 1], [np.nan, -1]])), r"generator\[1\]\[0\] is nan"),
-        (lambda: MarkovChain.from_generator([[-1, 1]]), "length"),
+        (lambda: MarkovChain.from_generator([[-1, 1]]), "not square"),
         (lambda: MarkovChain.from_generator(np.zeros((2, 3))), "square"),
         (lambda: MarkovChain.from_generator(Q, states="ab"), "3 rows"),
         (lambda: MarkovChain.from_generator(Q, states="aba"), "listed twice"),

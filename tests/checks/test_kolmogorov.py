@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 import mqsn
 from examples import irreducible_rates, rates, ring, tandem
 from mqsn import MarkovChain, check_detailed_balance, check_kolmogorov
-from mqsn.chains import cycles
-from mqsn.chains.moves import Moves
+from mqsn.numerics import cycles
+from mqsn.numerics.moves import Moves
 from reference_cases import close
 
 

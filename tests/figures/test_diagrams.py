@@ -9,8 +9,8 @@ from hypothesis import given
 import mqsn
 from examples import blocked_tandem, clinic, irreducible_rates, ring, tandem
 from mqsn import MarkovChain, ModelError, diagram
+from mqsn.chains.lattice import moved
 from mqsn.figures.transitions import RADIUS, Sheet
-from mqsn.networks.routing import moved
 from reference_cases import close
 
 SIMPLEX = MarkovChain.from_rule(lambda n: {moved(n, i, i % 3 + 1): i * (n[i - 1] > 0) for i in (1, 2, 3)}, (3, 0, 0))

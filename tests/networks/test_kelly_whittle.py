@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 import mqsn
 from examples import clinic, closed_networks, open_networks, rates
 from mqsn import KellyWhittleNetwork, ModelError, check_balanced_service
-from mqsn.networks.routing import moved
+from mqsn.chains.lattice import moved
 from reference_cases import cases, close, near
 
 HALF = Fraction(1, 2)

@@ -198,7 +198,7 @@ def test_a_huge_population_limit_is_refused_at_once():
 
 
 def test_a_mistyped_argument_is_named():
-    with pytest.raises(ModelError, match=r"no argument arrival_rate\. It has arrival_rates"):
+    with pytest.raises(ModelError, match=r"no argument arrival_rate\. Did you mean arrival_rates"):
         clinic(arrival_rate=1)
 
 

@@ -4,8 +4,8 @@ import math
 from dataclasses import dataclass, replace
 from typing import Any
 
-from mqsn.networks.closed import ClosedNetwork
-from mqsn.networks.open import OpenNetwork
+from mqsn.networks.gordon_newell import ClosedNetwork
+from mqsn.networks.jackson import OpenNetwork
 
 MOST_QUEUES = 6
 

@@ -5,7 +5,7 @@ import numpy as np
 from mqsn.checks.balance import check_partial_balance
 from mqsn.checks.kolmogorov import check_kolmogorov
 from mqsn.errors import ModelError
-from mqsn.networks.network import Network
+from mqsn.networks.migration import Network
 from mqsn.tables import show
 
 MOST_STATES = 1000  # to keep the controls quick

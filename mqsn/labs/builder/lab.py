@@ -14,8 +14,8 @@ from mqsn.labs.builder.design import Design
 from mqsn.labs.builder.editor import Editor
 from mqsn.labs.controls import Choice
 from mqsn.labs.lab import Lab, overload
-from mqsn.networks.closed import ClosedNetwork
-from mqsn.networks.open import OpenNetwork
+from mqsn.networks.gordon_newell import ClosedNetwork
+from mqsn.networks.jackson import OpenNetwork
 from mqsn.simulation.results import Simulation, with_margins
 from mqsn.tables import show
 

@@ -14,9 +14,10 @@ from functools import cached_property
 from typing import Any
 
 from mqsn import inputs
-from mqsn.chains.laws import CountLaw, running_products
+from mqsn.chains.laws import CountLaw
 from mqsn.errors import ModelError, UnstableError
 from mqsn.inputs import ROUNDING, Array, Number, Numbers, State
+from mqsn.numerics.scaling import running_products
 from mqsn.queues.disciplines import NAMES, Discipline, as_discipline
 from mqsn.queues.ordered import OrderedQueue, Summary
 from mqsn.queues.rate_scan import RateScan

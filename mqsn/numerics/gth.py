@@ -15,8 +15,8 @@ from numpy.lib.stride_tricks import as_strided
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from mqsn import inputs
-from mqsn.chains.moves import Moves
 from mqsn.inputs import Array
+from mqsn.numerics.moves import Moves
 
 FEW = 8  # states, for which finding a good order takes longer than the elimination
 

@@ -16,12 +16,12 @@ from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, bicgstab, splu
 
 from mqsn import inputs
-from mqsn.chains import cycles
-from mqsn.chains.gth import Elimination
-from mqsn.chains.moves import Moves, add_up
-from mqsn.chains.sweep import Sweep
 from mqsn.errors import ModelError, TooLargeError
 from mqsn.inputs import Array
+from mqsn.numerics import cycles
+from mqsn.numerics.gth import Elimination
+from mqsn.numerics.moves import Moves, add_up
+from mqsn.numerics.sweep import Sweep
 
 CHEAP_WORK = 2e8
 MOST_WORK = 2e10

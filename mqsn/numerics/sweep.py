@@ -12,8 +12,8 @@ from itertools import pairwise
 import numpy as np
 from scipy.sparse.csgraph import shortest_path
 
-from mqsn.chains.moves import Moves
 from mqsn.inputs import Array
+from mqsn.numerics.moves import Moves
 
 MOST_COLOURS, USUAL_COLOURS = 50, 4
 

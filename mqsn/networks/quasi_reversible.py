@@ -19,18 +19,18 @@ from mqsn import inputs
 from mqsn.chains.chain import MarkovChain
 from mqsn.chains.distribution import Distribution
 from mqsn.chains.formula import Formula
-from mqsn.chains.laws import splits
-from mqsn.chains.measured import ClassModel, measures_table
-from mqsn.chains.model import cut_at, no_product_form, require_uncut
+from mqsn.chains.lattice import cut_at, require_uncut, splits
 from mqsn.errors import ModelError, TooLargeError, UnstableError
 from mqsn.inputs import Array, Number, Numbers, State
+from mqsn.models.measures import ClassModel, measures_table
+from mqsn.models.model import no_product_form
 from mqsn.networks import class_sums
 from mqsn.networks.chain_node import ChainNode
 from mqsn.networks.itinerary import Itinerary
 from mqsn.networks.nodes import LineNode, as_node, sample_rate
 from mqsn.networks.overtaking import reaches_all_states
 from mqsn.networks.routing import routes as links_of
-from mqsn.queues.multiclass import MulticlassQueue
+from mqsn.queues.symmetric import MulticlassQueue
 from mqsn.simulation.plan import Plan, Stop
 from mqsn.simulation.simulated import Simulated
 from mqsn.tables import Table, plural

@@ -7,7 +7,7 @@ from hypothesis import given
 import mqsn
 from examples import blocked_tandem, irreducible_rates, tandem
 from mqsn import MarkovChain
-from mqsn.chains.sweep import Sweep
+from mqsn.numerics.sweep import Sweep
 from reference_cases import cases, close
 
 

@@ -16,13 +16,14 @@ from mqsn import inputs
 from mqsn.chains.chain import MarkovChain
 from mqsn.chains.distribution import Distribution
 from mqsn.chains.formula import Formula
-from mqsn.chains.measured import ClassModel, measures_table
-from mqsn.chains.model import cut_at, no_product_form
+from mqsn.chains.lattice import cut_at
 from mqsn.inputs import Array, Number, Numbers, State
+from mqsn.models.measures import ClassModel, measures_table
+from mqsn.models.model import no_product_form
 from mqsn.phase_type.distribution import PhaseType
 from mqsn.phase_type.queue import positive_time
 from mqsn.queues.disciplines import Discipline
-from mqsn.queues.multiclass import MulticlassQueue
+from mqsn.queues.symmetric import MulticlassQueue
 from mqsn.simulation.plan import Plan
 from mqsn.simulation.simulated import Simulated
 from mqsn.tables import Table

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mqsn.chains.model import Model, times_by_little
 from mqsn.errors import ModelError
 from mqsn.inputs import Array
+from mqsn.models.model import Model, times_by_little
 from mqsn.tables import Table
 
 

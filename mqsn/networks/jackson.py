@@ -16,16 +16,17 @@ import numpy as np
 from mqsn import inputs
 from mqsn.chains.chain import MarkovChain
 from mqsn.chains.duration import Duration
-from mqsn.chains.laws import CountLaw, running_products
-from mqsn.chains.model import chain_up_to
+from mqsn.chains.lattice import chain_up_to
+from mqsn.chains.laws import CountLaw
 from mqsn.chains.streams import Stream
 from mqsn.errors import ModelError, UnstableError
 from mqsn.inputs import Array, Number, Numbers, State
 from mqsn.networks import flows, sojourn
 from mqsn.networks.blocking import EXCLUSIVE, Blocking
-from mqsn.networks.network import Network
+from mqsn.networks.migration import Network
 from mqsn.networks.product_form import ProductForm
 from mqsn.networks.routing import traffic_rates, with_outside
+from mqsn.numerics.scaling import running_products
 from mqsn.queues.rate_scan import RateScan
 from mqsn.queues.station import Station
 from mqsn.simulation.plan import Plan

@@ -11,8 +11,8 @@ import numpy as np
 from scipy.sparse.csgraph import breadth_first_order
 
 from mqsn import inputs
-from mqsn.chains.moves import Moves
 from mqsn.inputs import Array
+from mqsn.numerics.moves import Moves
 
 TOLERANCE = 1e-9  # by which two floats may differ, relatively, in any check
 

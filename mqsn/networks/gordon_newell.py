@@ -10,21 +10,21 @@ on the states with the right total. All the difficulty lies in the normalising c
 import math
 from dataclasses import replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
 from mqsn import inputs
 from mqsn.chains.chain import MarkovChain
 from mqsn.chains.distribution import Distribution
-from mqsn.chains.measured import Measures
-from mqsn.chains.model import require_buildable, require_uncut
+from mqsn.chains.lattice import require_buildable, require_uncut
 from mqsn.chains.streams import Stream
 from mqsn.errors import ModelError, TooLargeError
 from mqsn.inputs import Array, Numbers, Seed
+from mqsn.models.measures import Measures
 from mqsn.networks import buzen
 from mqsn.networks.blocking import EXCLUSIVE, Blocking
-from mqsn.networks.network import Network
+from mqsn.networks.migration import Network
 from mqsn.networks.product_form import ProductForm
 from mqsn.networks.routing import visit_ratios, with_outside
 from mqsn.queues.station import MOST_LEVELS
@@ -49,6 +49,7 @@ class ClosedNetwork(Network):
 
     population: int
     _is_by_visits: bool
+    _alternatives = (("routing", "visits"),)
 
     def __init__(
         self,
@@ -100,10 +101,6 @@ class ClosedNetwork(Network):
             _traffic=inputs.frozen(visit_ratios(links)) if visits is None else given[0],
         )
         _ = self._start
-
-    def replace(self, **changes: Any) -> Self:
-        by_visits = "visits" in changes or (self._is_by_visits and "routing" not in changes)
-        return super().replace(**{"routing" if by_visits else "visits": None} | changes)
 
     def chain(self, limit: int | None = None) -> MarkovChain:
         """The chain of the numbers per queue. A move from queue i to queue j marks the event (i, j)."""

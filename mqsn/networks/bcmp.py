@@ -9,9 +9,9 @@ import numpy as np
 from mqsn import inputs
 from mqsn.errors import ModelError
 from mqsn.inputs import Array, Numbers
-from mqsn.networks.joined import QuasiReversibleNetwork
+from mqsn.networks.quasi_reversible import QuasiReversibleNetwork
 from mqsn.queues.disciplines import as_discipline
-from mqsn.queues.multiclass import MulticlassQueue
+from mqsn.queues.symmetric import MulticlassQueue
 
 
 class _OfDisciplines(QuasiReversibleNetwork):

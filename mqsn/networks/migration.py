@@ -15,13 +15,14 @@ import numpy as np
 from mqsn import inputs
 from mqsn.chains.chain import MarkovChain
 from mqsn.chains.distribution import Distribution
+from mqsn.chains.lattice import moved
 from mqsn.chains.laws import CountLaw
-from mqsn.chains.measured import MEASURE_NAMES, MeasuredModel, Measures
 from mqsn.errors import ModelError
 from mqsn.inputs import ROUNDING, Array, Number, State
+from mqsn.models.measures import MEASURE_NAMES, MeasuredModel, Measures
 from mqsn.networks.blocking import EXCLUSIVE, Blocking
 from mqsn.networks.product_form import ProductForm
-from mqsn.networks.routing import moved, reversed_routing, routes
+from mqsn.networks.routing import reversed_routing, routes
 from mqsn.queues.station import Station
 from mqsn.simulation.plan import Plan, Stop
 from mqsn.simulation.servers import Service

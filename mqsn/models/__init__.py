@@ -1,0 +1,1 @@
+"""What all models share: their arguments, their measures, and the fall-back to the chain."""
