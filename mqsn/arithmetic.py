@@ -25,8 +25,8 @@ TYPED = 5e-6  # and so are typed or float32 numbers this close: a row of 0.33333
 @dataclass(frozen=True)
 class Arithmetic:
     is_exact: bool
-    zero: Number
-    one: Number
+    zero: Any
+    one: Any
 
     def number(self, value: Any) -> Number:
         return Fraction(plain(value)) if self.is_exact else float(value)

@@ -179,9 +179,9 @@ def adding_up_to_one(probabilities: Array) -> Array:
 
 def rescaling_advice(total: Number) -> str:
     """What to do about probabilities whose sum shows that they are percentages or rounded; otherwise nothing."""
-    if abs(total - 100) <= 2:
+    if 98 <= total <= 102:
         return " If these are percentages, divide them by 100."
-    if abs(total - 1) <= 0.02:
+    if 0.98 <= total <= 1.02:
         return f" If they are rounded, give more digits, or divide them by their sum, {show(total, 12)}."
     return ""
 
