@@ -46,6 +46,12 @@ def _amount(value: float) -> str:
 
 # Chains and distributions
 CHAIN_STATES = Limit(500_000, "states")
+ELIMINATION = Limit(2 * 10**10, "steps of elimination", 10**6)
+ELIMINATION_ENTRIES = Limit(4 * 10**7, "entries")
+TRANSIENT_SECONDS = Limit(20, "seconds")  # by a rough estimate
+PATH_MOVES = Limit(3_000_000, "moves")
+STREAM_LAG = Limit(10_000, "gaps")
+ORDERED_STATES = Limit(200_000, "states")  # that list customers in order
 LISTED_STATES = Limit(2_000_000, "states")
 LEVELS = Limit(5_000_000, "terms", 2_000)  # of the distribution of one count
 
@@ -56,5 +62,27 @@ LEVELS = Limit(5_000_000, "terms", 2_000)  # of the distribution of one count
 # Phase-type times and queues
 
 # Queues and networks
+SERIES_TERMS = Limit(1_280_000, "terms")  # of a birth-death process
+SUMMED_STATES = Limit(200_000, "states")  # whose weights are added one by one
+SUMMED_LEVELS = Limit(20_000, "customers")
+LINE_LENGTH = Limit(2_000, "places in a line")  # of a chain whose states list the customers
+NETWORK_STATES = Limit(100_000, "states")  # of a network with classes
+CONVOLUTION = Limit(10**10, "steps", 200_000)
+CLASS_CONVOLUTION = Limit(10**10, "steps", 2_000_000)
+TABLE_ENTRIES = Limit(20_000_000, "entries")  # of Buzen's table, or of mean values
+MEAN_VALUE_STEPS = Limit(1_000_000, "steps", 600)
+RECURSION_STEPS = Limit(1_000_000, "steps", 2_000)  # of Kaufman and Roberts
+PACKING_ENTRIES = Limit(12_000_000, "entries", 100_000)  # of a loss network
+CIRCUITS = Limit(10**12, "circuits")
+CHECKED_LINES = Limit(200_000, "lines")  # for order independence
+CHECKED_LENGTH = Limit(1_000, "places in a line")
+GIBBS_STEPS = Limit(3 * 10**9, "steps")
+MONTE_CARLO_DRAWS = Limit(500_000_000, "draws")
+FIXED_POINT_STEPS = Limit(100_000_000, "steps")
+LOOP_STATES = (  # of the chain behind a stream on a loop of 1, 2, or more queues: what LU factorises in seconds
+    Limit(400_000, "states"),
+    Limit(150_000, "states"),
+    Limit(50_000, "states"),
+)
 
 # Pictures

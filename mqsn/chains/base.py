@@ -6,26 +6,37 @@ flows in. Run backwards in equilibrium, a chain has the same flows in the opposi
     pi(x) sum_y q(x, y) = sum_y pi(y) q(y, x),        pi(y) q_reversed(y, x) = pi(x) q(x, y).
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from mqsn import inputs
+from mqsn import inputs, labels
+from mqsn.arithmetic import TYPED, Array, kind_of, plain
 from mqsn.chains.distribution import Distribution
+from mqsn.chains.matrices import entries_of
 from mqsn.errors import ModelError, ReducibleError, UnknownStateError
-from mqsn.inputs import Array, State
+from mqsn.inputs import Matrix, State, Vector
 from mqsn.numerics import solvers
 from mqsn.numerics.moves import Moves
 from mqsn.tables import MOST_ROWS, Table, Tabular, plural, show, show_some
 
 
 class Chain(Tabular):
+    """A chain on finitely many states.
+
+    Attributes
+    ----------
+    states : tuple
+        In the order of the rows of its matrices, and of the entries of its distributions.
+    cut_states : frozenset
+        Where an infinite chain was cut: the states that lost a move to or from the part beyond.
+    """
+
     states: tuple[State, ...]
     cut_states: frozenset[State]
-    """Where an infinite chain was cut: the states that lost a move to or from the part beyond."""
     _index: Mapping[State, int]
     _moves: Moves
 
@@ -46,30 +57,109 @@ class Chain(Tabular):
             raise ModelError(f"The matrix has {moves.size} rows, but states has length {len(index)}.")
         return cls._of(index, moves)
 
+    @classmethod
+    def _from_table(
+        cls, table: Matrix, name: str, states: Iterable[State] | None, read: Callable[[Moves, Sequence[State]], Moves]
+    ) -> Self:
+        """A data frame that is labelled with the given states is put in their order."""
+        labels.require_agreement(**{name: (table, "state state")})
+        entries = entries_of(table, name)
+        index = cls._named(entries, states)._index
+        if states is None:
+            labels.warn_if_renumbered(table, name)
+        elif (positions := labels.positions_of(list(index), table, name)) is not None:
+            entries = entries.among(np.array(positions))
+        return cls._of(index, read(entries, list(index)))
+
     @property
     def communicating_classes(self) -> tuple[tuple[State, ...], ...]:
-        """The groups of states that can all reach each other."""
+        """The groups of states that can all reach each other (Definition 1.6).
+
+        Examples
+        --------
+        >>> import mqsn
+        >>> mqsn.MarkovChain.from_rates({(1, 2): 1, (2, 1): 1, (2, 3): 1}).communicating_classes
+        ((1, 2), (3,))
+        """
         return tuple(tuple(self.states[i] for i in members) for members in self._classes)
 
     @property
     def closed_classes(self) -> tuple[tuple[State, ...], ...]:
-        """The communicating classes that cannot be left. All other states are transient."""
+        """The communicating classes that cannot be left. All other states are transient.
+
+        Examples
+        --------
+        >>> import mqsn
+        >>> mqsn.MarkovChain.from_rates({(1, 2): 1, (2, 1): 1, (2, 3): 1}).closed_classes
+        ((3,),)
+        """
         return tuple(tuple(self.states[i] for i in members) for members in self._closed_classes)
 
     @property
     def is_irreducible(self) -> bool:
+        """Whether every state can reach every other.
+
+        Examples
+        --------
+        >>> import mqsn
+        >>> mqsn.MarkovChain.from_rates({(1, 2): 1, (2, 1): 1}).is_irreducible
+        True
+        """
         return not self._class_of.any()
 
     def equilibrium(self, *, method: str = "auto") -> Distribution:
-        """The stationary distribution; states that the chain leaves for good get probability 0.
+        """The stationary distribution, as the solution of the global balance equations (Theorem 1.8, lecture 1).
 
-        The solver is chosen by size and shape, unless `method` is "gth", "lu", "iterative", or "paths",
-        which multiplies ratios of rates along paths and needs a reversible chain.
+            pi(x) sum_y q(x, y) = sum_y pi(y) q(y, x),        sum_x pi(x) = 1.
+
+        States that the chain leaves for good get probability 0. An answer in floats is returned only if each state
+        balances to a relative 1e-11.
+
+        Parameters
+        ----------
+        method : {"auto", "gth", "lu", "iterative", "paths"}
+            By default small or thin chains go to GTH elimination, flat ones to sparse LU, and bulky ones to
+            Gauss-Seidel and BiCGSTAB. The sparse methods give floats, and refuse a chain that nearly falls into
+            pieces; "auto" then turns to GTH. "paths" multiplies ratios of rates, and needs a reversible chain.
+
+        Returns
+        -------
+        Distribution
+
+        Raises
+        ------
+        ReducibleError
+            If there are several closed classes.
+
+        Examples
+        --------
+        >>> import mqsn
+        >>> mqsn.MarkovChain.from_rates({("up", "down"): 1, ("down", "up"): 3}).equilibrium()["up"]
+        0.75
         """
         return Distribution._over(self._index, self._pi if method == "auto" else self._solve(method))
 
     def reversed(self) -> Self:
-        """The chain that a film of this one, in equilibrium, shows when run backwards. Moves keep their events."""
+        """The chain in equilibrium, run backwards in time (Theorem 2b.4, lecture 2b).
+
+            pi(y) q_reversed(y, x) = pi(x) q(x, y).
+
+        Returns
+        -------
+        MarkovChain or DiscreteChain
+            Each of its moves keeps the event that it had.
+
+        Raises
+        ------
+        ReducibleError
+            If the chain is not irreducible.
+
+        Examples
+        --------
+        >>> import mqsn
+        >>> mqsn.MarkovChain.from_rates({(0, 1): 1, (1, 2): 1, (2, 0): 1}).reversed().rate(1, 0)
+        1.0
+        """
         if not self.is_irreducible:
             raise ReducibleError(
                 f"Only an irreducible chain can be reversed, and this one has the classes {self._list(self._classes)}. "
@@ -95,7 +185,7 @@ class Chain(Tabular):
                 f"{self._list(closed)}. Connect them, or study one class at a time."
             )
         recurrent = solvers.equilibrium(self._jumps.among(closed[0]), method)
-        pi = inputs.zeros(len(self.states), like=recurrent)
+        pi = kind_of(recurrent).zeros(len(self.states))
         pi[closed[0]] = recurrent
         return pi
 
@@ -105,8 +195,8 @@ class Chain(Tabular):
 
     @cached_property
     def _classes(self) -> list[Array]:
-        members = np.split(np.argsort(self._class_of, kind="stable"), np.bincount(self._class_of).cumsum()[:-1])
-        return sorted(members, key=lambda own: own[0])
+        classes = np.split(np.argsort(self._class_of, kind="stable"), np.bincount(self._class_of).cumsum()[:-1])
+        return sorted(classes, key=lambda members: members[0])
 
     @cached_property
     def _closed_classes(self) -> list[Array]:
@@ -135,23 +225,53 @@ class Chain(Tabular):
             raise ModelError("keep contains no state of this chain. Let it accept at least one.")
         return kept
 
-    def _initial(self, start: State) -> Array:
+    def _initial(self, start: State | Mapping[State, float] | Vector) -> Array:
         """A state or a distribution, as a vector of probabilities."""
-        if not isinstance(start, Mapping):
-            start = {self.states[0 if start is None else self._number(start)]: 1}
         if isinstance(start, Distribution) and not start.is_finite:
             raise ModelError("start has infinitely many states. Use this chain's own equilibrium().")
+        if isinstance(start, Mapping):
+            weights = start
+        elif self._is_vector(start):
+            weights = self._by_state(start)
+        else:
+            weights = {self.states[0 if start is None else self._number(start)]: 1}
         vector = np.zeros(len(self.states))
-        for state, probability in Distribution(start).items():
+        for state, probability in Distribution(weights).items():
             vector[self._number(state)] = probability
         return vector
+
+    def _is_vector(self, start: Any) -> bool:
+        """A list that is a state, as [1, 0] is for two queues, stands for that state."""
+        if hasattr(start, "axes"):
+            return True
+        if not isinstance(start, list | tuple | np.ndarray):
+            return False
+        entries = np.array(start, dtype=object).ravel().tolist()
+        is_numeric = len(entries) == len(self.states) and all(hasattr(entry, "__float__") for entry in entries)
+        return is_numeric and tuple(entries) not in self._index
+
+    def _by_state(self, start: Any) -> Mapping[State, Any]:
+        if hasattr(start, "index") and hasattr(start, "axes") and len(start) < len(self.states):
+            return dict(start.items())
+        probabilities = inputs.vector(np.ravel(start), "start", inputs.non_negative, len(self.states))
+        total = sum(probabilities)
+        if abs(float(total) - 1) > TYPED:
+            raise ModelError(
+                f"start is no state of this chain, and as a distribution it adds up to {show(total, 12)}, not to 1."
+                + inputs.rescaling_advice(total)
+            )
+        positions = labels.positions_of(self.states, start, "start") or range(len(self.states))
+        return {state: probabilities[k] for state, k in zip(self.states, positions, strict=True)}
 
     def _listing(self, kind: str, moves: Moves, entry: str) -> Table:
         first = zip(moves.source[:MOST_ROWS], moves.target, moves.rate, strict=False)
         rows = [(self.states[i], self.states[j], value) for i, j, value in first]
         title = f"{kind} with {plural(moves.size, 'state')} and {plural(len(moves.rate), 'transition')}"
-        notes = [f"The first {MOST_ROWS} are shown."] * (len(moves.rate) > MOST_ROWS)
-        notes += [f"It is cut at {plural(len(self.cut_states), 'state')}."] * bool(self.cut_states)
+        notes = []
+        if len(moves.rate) > MOST_ROWS:
+            notes.append(f"The first {MOST_ROWS} are shown.")
+        if self.cut_states:
+            notes.append(f"It is cut at {plural(len(self.cut_states), 'state')}.")
         return Table(title, ("from", "to", entry), rows, " ".join(notes))
 
 
@@ -161,7 +281,7 @@ def numbered(states: Iterable[State]) -> dict[State, int]:
         for state in map(inputs.as_state, states):
             if state in index:
                 raise ModelError(f"The state {show(state)} is listed twice. Give each its own name.")
-            index[inputs.plain(state)] = len(index)
+            index[plain(state)] = len(index)
     except TypeError:
         raise ModelError(f"States must come in a list, and be hashable, such as text or tuples: {states!r}.") from None
     return index

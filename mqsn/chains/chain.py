@@ -8,21 +8,21 @@ import math
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from mqsn import inputs
+from mqsn import inputs, limits
+from mqsn.arithmetic import Array, Number, arithmetic_of, plain
 from mqsn.chains import paths
 from mqsn.chains.base import Chain, numbered
 from mqsn.chains.discrete import DiscreteChain
 from mqsn.chains.matrices import read_generator
-from mqsn.chains.rules import MOST_STATES, Rule, explore
+from mqsn.chains.rules import Rule, explore
 from mqsn.chains.streams import Stream
 from mqsn.chains.transient import Transient
 from mqsn.errors import ModelError
-from mqsn.inputs import ROUNDING, Array, Number, Numbers, Seed, State
+from mqsn.inputs import Matrix, Seed, State, Vector
 from mqsn.numerics import uniformization
 from mqsn.numerics.moves import Events, Moves
 from mqsn.numerics.uniformization import TOLERANCE
@@ -30,26 +30,57 @@ from mqsn.tables import Table, show
 
 
 class MarkovChain(Chain):
-    """A chain on any hashable states. Make one with `from_rule`, `from_rates` or `from_generator`.
+    """A continuous-time Markov chain on finitely many states (Definition 1.2, lecture 1).
 
+    In state x it stays for an exponential time of rate q(x) = sum_y q(x, y), and then jumps to y with probability
+    q(x, y) / q(x). States may be anything hashable. Make one with `from_rule`, `from_rates` or `from_generator`.
+
+    Examples
+    --------
+    >>> import mqsn
     >>> from fractions import Fraction
-    >>> machine = MarkovChain.from_rates({("up", "down"): Fraction(1), ("down", "up"): 9})
+    >>> machine = mqsn.MarkovChain.from_rates({("up", "down"): Fraction(1), ("down", "up"): 9})
     >>> machine.equilibrium()["up"]
     Fraction(9, 10)
     """
 
     @classmethod
     def from_rule(
-        cls, rule: Rule, start: State, *, keep: Callable[[State], bool] | None = None, max_states: int = MOST_STATES
+        cls,
+        rule: Rule,
+        start: State,
+        *,
+        keep: Callable[[State], bool] | None = None,
+        max_states: int = limits.CHAIN_STATES.most,
     ) -> "MarkovChain":
-        """The chain on all the states that `rule` reaches from `start`.
+        """The chain on all the states that a rule reaches.
 
-        rule(state) gives {next state: rate}, or (next state, rate) pairs, whose rates add up. A third
-        entry, as in (next state, rate, "departure"), marks an event for `stream`. To cut an infinite
-        chain, let keep(state) say which states to build. The rule is then also asked about the states
-        just beyond the cut, to learn which moves come back from there.
+        Parameters
+        ----------
+        rule : callable
+            rule(state) gives {next state: rate}, or (next state, rate) pairs, whose rates add up. A third entry, as
+            in (next state, rate, "departure"), marks an event for `stream`.
+        start : state
+            The first state.
+        keep : callable, optional
+            keep(state) says which states to build, and so cuts an infinite chain. The rule is then also asked about
+            the states just beyond the cut, to learn which moves come back from there.
+        max_states : int
+            Raising it also raises the limits on moves and memory.
 
-        >>> MarkovChain.from_rule(lambda n: {n + 1: 1, n - 1: 2 * n}, start=0, keep=lambda n: n <= 3).states
+        Returns
+        -------
+        MarkovChain
+
+        Raises
+        ------
+        TooLargeError
+            If the rule reaches more states than that.
+
+        Examples
+        --------
+        >>> import mqsn
+        >>> mqsn.MarkovChain.from_rule(lambda n: {n + 1: 1, n - 1: 2 * n}, start=0, keep=lambda n: n <= 3).states
         (0, 1, 2, 3)
         """
         start = inputs.as_state(start)
@@ -57,11 +88,27 @@ class MarkovChain(Chain):
         numbered([start])
         if keep is not None and not inputs.function(keep, "keep")(start):
             raise ModelError(f"keep rejects the start, {show(start)}. Start in a state that is kept.")
-        return cls._of(*explore(rule, start, keep, inputs.whole(max_states, "max_states", least=1)))
+        return cls._of(*explore(rule, [start], keep, inputs.whole(max_states, "max_states", least=1)))
 
     @classmethod
-    def from_rates(cls, rates: Mapping[tuple[State, State], Any]) -> "MarkovChain":
-        """The chain with the given {(state, next state): rate}."""
+    def from_rates(cls, rates: Mapping[tuple[State, State], Number]) -> "MarkovChain":
+        """The chain with the given transition rates.
+
+        Parameters
+        ----------
+        rates : dict
+            {(state, next state): rate}.
+
+        Returns
+        -------
+        MarkovChain
+
+        Examples
+        --------
+        >>> import mqsn
+        >>> mqsn.MarkovChain.from_rates({("up", "down"): 1, ("down", "up"): 4}).states
+        ('up', 'down')
+        """
         if not hasattr(rates, "items") or not len(rates):
             raise ModelError(f"rates must be a dict such as {{('up', 'down'): 1}}, but it is {rates!r}.")
         index: dict[State, int] = {}
@@ -75,28 +122,101 @@ class MarkovChain(Chain):
         return cls._of(index, Moves.of(len(index), sources, targets, values).merged())
 
     @classmethod
-    def from_generator(cls, generator: Numbers, states: Iterable[State] | None = None) -> "MarkovChain":
-        """The chain with a dense or sparse generator matrix, on the states 0, 1, ... unless named."""
-        return cls._named(read_generator(generator), states)
+    def from_generator(cls, generator: Matrix, states: Iterable[State] | None = None) -> "MarkovChain":
+        """The chain with a given generator Q.
+
+        Parameters
+        ----------
+        generator : matrix
+            Dense, sparse or a data frame. Row x holds the rates out of state x, and sums to 0.
+        states : list, optional
+            The names of the states; by default 0, 1, ... A frame that is labelled with them is put in their order.
+
+        Returns
+        -------
+        MarkovChain
+
+        Examples
+        --------
+        >>> import mqsn
+        >>> mqsn.MarkovChain.from_generator([[-1, 1], [4, -4]], states=["up", "down"]).rate("down", "up")
+        4.0
+        """
+        return cls._from_table(generator, "generator", states, read_generator)
 
     @property
-    def generator(self) -> Any:
-        """Q as a sparse array of floats, in the order of `states`; `.toarray()` makes it dense."""
+    def generator(self) -> sparse.csr_array:
+        """Q as a sparse array of floats, in the order of `states`.
+
+        Examples
+        --------
+        >>> import mqsn
+        >>> mqsn.Queue(arrival_rate=1, service_rate=2, capacity=1).chain().generator.toarray()
+        array([[-1.,  1.],
+               [ 2., -2.]])
+        """
         rates = self._jumps.matrix()
         return rates - sparse.diags_array(rates.sum(axis=1), format="csr")
 
     def rate(self, source: State, target: State) -> Number:
-        """The entry q(source, target) of the generator; on the diagonal, minus the exit rate."""
+        """The entry q(source, target) of the generator.
+
+        Parameters
+        ----------
+        source, target : state
+            The states that the move leads from and to.
+
+        Returns
+        -------
+        number
+            On the diagonal, minus the exit rate.
+
+        Examples
+        --------
+        >>> import mqsn
+        >>> machine = mqsn.MarkovChain.from_rates({("up", "down"): 1, ("down", "up"): 4})
+        >>> machine.rate("down", "up"), machine.rate("down", "down")
+        (4.0, -4.0)
+        """
         i, j = self._number(source), self._number(target)
-        return 0 - inputs.plain(self._exit_rates[i]) if i == j else self._jumps.rate_between(i, j)
+        return 0 - plain(self._exit_rates[i]) if i == j else self._jumps.rate_between(i, j)
 
     def mean_holding_time(self, state: State) -> Number:
-        """How long a stay in the state lasts on average; infinite if the state is absorbing."""
+        """How long a stay in a state lasts on average: 1 / q(x).
+
+        Parameters
+        ----------
+        state : state
+            Any of `states`.
+
+        Returns
+        -------
+        number
+            Infinite if the state is absorbing.
+
+        Examples
+        --------
+        >>> import mqsn
+        >>> machine = mqsn.MarkovChain.from_rates({("up", "down"): 1, ("down", "up"): 4})
+        >>> machine.mean_holding_time("down")
+        0.25
+        """
         exit_rate = -self.rate(state, state)
         return 1 / exit_rate if exit_rate else math.inf
 
     def jump_chain(self) -> DiscreteChain:
-        """The states in the order of the visits, without the times. An absorbing state repeats itself."""
+        """The embedded jump chain, with p(x, y) = q(x, y) / q(x). An absorbing state repeats itself.
+
+        Returns
+        -------
+        DiscreteChain
+
+        Examples
+        --------
+        >>> import mqsn
+        >>> mqsn.Queue(arrival_rate=1, service_rate=3, capacity=2).chain().jump_chain().probability(1, 0)
+        0.75
+        """
         jumps, exits = self._jumps, self._exit_rates
         stuck = (exits == 0).nonzero()[0]
         moving = Moves(jumps.size, jumps.source, jumps.target, jumps.rate / exits[jumps.source])
@@ -105,27 +225,65 @@ class MarkovChain(Chain):
         )
 
     def uniformized(self, rate: Number | None = None) -> DiscreteChain:
-        """The chain at the ticks of a Poisson clock, by default one as fast as the largest exit rate."""
-        fastest = inputs.plain(self._exit_rates.max())
-        rate = fastest or 1 if rate is None else inputs.positive(rate, "rate")
-        if rate < fastest * (1 if self._jumps.is_exact else 1 - ROUNDING):
+        """The chain at the ticks of a Poisson clock of rate C, with the matrix I + Q / C (Theorem 1.4, lecture 1).
+
+        Parameters
+        ----------
+        rate : number, optional
+            C; at least the largest exit rate, which is the default.
+
+        Returns
+        -------
+        DiscreteChain
+
+        Examples
+        --------
+        >>> import mqsn
+        >>> machine = mqsn.MarkovChain.from_rates({("up", "down"): 1, ("down", "up"): 4})
+        >>> machine.uniformized().probability("up", "up")
+        0.75
+        """
+        fastest = plain(self._exit_rates.max())
+        if rate is None:
+            rate = fastest or 1
+        rate = inputs.positive(rate, "rate")
+        if rate < fastest * (1 - self._jumps.kind.slack()):
             raise ModelError(f"rate is {show(rate)}, but a state is left at rate {show(fastest)}. Use at least that.")
-        jumps = self._jumps.rounded() if isinstance(rate, float) else self._jumps
-        return DiscreteChain._of(
-            self._index, uniformization.ticking(jumps, rate if jumps.is_exact else float(rate)), self.cut_states
-        )
+        kind = arithmetic_of(fastest, rate)
+        jumps = replace(self._jumps, rate=kind.array(self._jumps.rate))
+        return DiscreteChain._of(self._index, uniformization.ticking(jumps, kind.number(rate)), self.cut_states)
 
     def transient(
-        self, t: float, start: State = None, *, method: str = "uniformization", tolerance: float = TOLERANCE
+        self, t: float, start: State | Vector = None, *, method: str = "uniformization", tolerance: float = TOLERANCE
     ) -> Transient:
-        """The distribution at time t from `start`: a state or a distribution, by default the first state.
+        """The distribution at time t, which is p(0) exp(Qt), by uniformization (Theorem 1.4, lecture 1).
 
-        Uniformization stops once its `error_bound` is below `tolerance`. The method "expm" takes scipy's
-        matrix exponential instead, and has no bound.
+            exp(Qt) = sum_k exp(-Ct) (Ct)^k / k! (I + Q / C)^k.
 
-        >>> machine = MarkovChain.from_rates({("up", "down"): 1, ("down", "up"): 9})
-        >>> round(machine.transient(0.1, start="down")["up"], 4)
-        0.5689
+        With stiff rates a short step is computed and doubled, so the size of the rates hardly matters.
+
+        Parameters
+        ----------
+        t : float
+            The time.
+        start : state, dict, Distribution or vector, optional
+            By default the first state. A vector is in the order of `states`; a list that is a state means that state.
+        method : {"uniformization", "expm"}
+            The second takes scipy's matrix exponential, and has no error bound.
+        tolerance : float
+            The sum stops once the `error_bound` is below this.
+
+        Returns
+        -------
+        Distribution
+            With the attribute `error_bound`.
+
+        Examples
+        --------
+        >>> import mqsn
+        >>> machine = mqsn.MarkovChain.from_rates({("up", "down"): 1, ("down", "up"): 4})
+        >>> round(machine.transient(0.1, start="down")["up"], 4), round(machine.transient(0.1, [0, 1])["up"], 4)
+        (0.3148, 0.3148)
         """
         time, initial = float(inputs.non_negative(t, "t")), self._initial(start)
         tolerance = float(inputs.positive(tolerance, "tolerance"))
@@ -137,33 +295,103 @@ class MarkovChain(Chain):
         )
 
     def transition_matrix(self, t: float) -> Array:
-        """P(t) = exp(Qt) as a dense array: entry (x, y) is the chance of being in y at time t, starting in x."""
+        """P(t) = exp(Qt), the solution of Kolmogorov's equations (Theorem 1.3, lecture 1).
+
+        Parameters
+        ----------
+        t : float
+            The time.
+
+        Returns
+        -------
+        ndarray
+            Entry (x, y) is the chance of being in y at time t, starting in x.
+
+        Examples
+        --------
+        >>> import mqsn
+        >>> machine = mqsn.MarkovChain.from_rates({("up", "down"): 1, ("down", "up"): 4})
+        >>> machine.transition_matrix(10).round(6)
+        array([[0.8, 0.2],
+               [0.8, 0.2]])
+        """
         return uniformization.matrix(self._jumps, float(inputs.non_negative(t, "t")), "uniformization")[0]
 
     def truncated(self, keep: Callable[[State], bool] | Iterable[State], factor: Number = 0) -> "MarkovChain":
-        """The chain in which the rates that leave the kept states are multiplied by `factor`.
+        """The chain in which the rates that leave a set of states are multiplied by a factor (Theorem 2a.5).
 
-        With factor 0 only the kept states remain. That is a real boundary, and not a cut.
+        Parameters
+        ----------
+        keep : callable or list of states
+            The set.
+        factor : number
+            With 0 only the kept states remain. That is a real boundary, and not a cut.
 
-        >>> MarkovChain.from_generator([[-1, 1, 0], [2, -3, 1], [0, 2, -2]]).truncated([0, 1]).states
+        Returns
+        -------
+        MarkovChain
+
+        Examples
+        --------
+        >>> import mqsn
+        >>> mqsn.MarkovChain.from_generator([[-1, 1, 0], [2, -3, 1], [0, 2, -2]]).truncated([0, 1]).states
         (0, 1)
         """
         factor, moves = inputs.non_negative(factor, "factor"), self._moves
         kept = self._kept(keep)
         if factor:
-            moves = moves.rounded() if isinstance(factor, float) else moves
-            rates = np.where(kept[moves.source] & ~kept[moves.target], moves.rate * factor, moves.rate)
-            return self._of(self._index, replace(moves, rate=rates.astype(moves.rate.dtype)), self.cut_states)
+            kind = arithmetic_of(moves.kind.one, factor)
+            rates = kind.array(moves.rate)
+            rates = np.where(kept[moves.source] & ~kept[moves.target], rates * kind.number(factor), rates)
+            return self._of(self._index, replace(moves, rate=rates), self.cut_states)
         index = numbered(self.states[i] for i in kept.nonzero()[0])
         return self._of(index, moves.among(kept.nonzero()[0]), self.cut_states & index.keys())
 
     def stream(self, events: Events) -> Stream:
-        """The stream of one marked event, or of all for which the function `events` is true."""
-        note = "The chain is cut, and these are the figures of the cut chain." * bool(self.cut_states)
-        return Stream(self._moves, self._moves.marking(events), self._pi, note)
+        """The stream of the moves that are marked with an event, in equilibrium.
 
-    def simulate(self, duration: float, start: State = None, *, seed: Seed = None) -> paths.Path:
-        """A random path from `start`: a state or a distribution, by default the first state."""
+        Parameters
+        ----------
+        events : event or callable
+            One event, or a function of the event that picks several.
+
+        Returns
+        -------
+        Stream
+            With the `rate`, and the `scv` and `correlation` of the gaps.
+
+        Examples
+        --------
+        >>> import mqsn
+        >>> mqsn.Queue(arrival_rate=1, service_rate=1, capacity=1).chain().stream("departure").scv
+        0.5
+        """
+        note = "The chain is cut, and these are the figures of the cut chain." if self.cut_states else ""
+        return Stream._of_moves(self._moves, self._moves.marking(events), self._pi, note)
+
+    def simulate(self, duration: float, start: State | Vector = None, *, seed: Seed = None) -> paths.Path:
+        """A random path, whose shares of time tend to the equilibrium (Theorem 1.9, lecture 1).
+
+        Parameters
+        ----------
+        duration : float
+            Its length in time.
+        start : state, dict, Distribution or vector, optional
+            By default the first state.
+        seed : int or numpy.random.Generator, optional
+            The same seed gives the same path.
+
+        Returns
+        -------
+        Path
+
+        Examples
+        --------
+        >>> import mqsn
+        >>> machine = mqsn.MarkovChain.from_rates({("up", "down"): 1, ("down", "up"): 4})
+        >>> round(machine.simulate(10_000, seed=1).time_fractions()["up"], 1)
+        0.8
+        """
         rng = inputs.random_generator(seed)
         first = int(rng.choice(len(self.states), p=self._initial(start)))
         return paths.simulate(self.states, self._moves, first, float(inputs.positive(duration, "duration")), rng)

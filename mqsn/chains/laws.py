@@ -1,4 +1,4 @@
-"""The distribution of one count, given by the ratios of its successive weights."""
+"""The distribution of one count."""
 
 import math
 from collections.abc import Iterator
@@ -8,8 +8,10 @@ from typing import Any
 import numpy as np
 
 from mqsn import inputs
+from mqsn.arithmetic import Array, Number, plain
 from mqsn.chains.distribution import Distribution
-from mqsn.inputs import Array, Number, State
+from mqsn.inputs import State
+from mqsn.numerics.scaling import Weights
 
 
 class OnCounts(Distribution):
@@ -30,38 +32,40 @@ class OnCounts(Distribution):
 
 
 class CountLaw(OnCounts):
-    """Listed weights, and after them each is `tail` times the one before.
-
-    With tail=None it ends where the list does.
-    """
+    """Listed weights, and after them each is `tail` times the one before. With tail=None it ends where the list does."""
 
     _tail: Number | None
 
     def __init__(self, weights: Array, tail: Number | None = None) -> None:
-        beyond = weights[-1] * tail / (1 - tail) if tail else 0
-        self._set(_probabilities=weights / (weights.sum() + beyond), _tail=tail)
+        self._set(_probabilities=weights / Weights(weights, tail or 0).total, _tail=tail)
 
     @property
     def is_finite(self) -> bool:
         return self._tail is None
 
-    def mean(self) -> Any:
+    @property
+    def _weights(self) -> Weights:
+        return Weights(self._probabilities, self._tail or 0)
+
+    def mean(self) -> Number:
         return self._mean_above(0)
 
     def _mean_above(self, level: float) -> Number:
-        """E[max(N - level, 0)]. A level beyond the list must have no mass above it."""
-        p, r, last = self._probabilities, self._tail or 0, self._size() - 1
+        """E[max(N - level, 0)]. A level beyond the list must have no probability above it."""
+        listed, ratio = self._weights
+        last = len(listed) - 1
         level = int(min(level, last))
-        listed = p[level:] @ np.arange(last + 1 - level).astype(p.dtype)
-        return inputs.plain(listed + p[last] * r / (1 - r) * (last - level) + p[last] * r / (1 - r) ** 2)
+        within = listed[level:] @ np.arange(last + 1 - level).astype(listed.dtype)
+        beyond = listed[last] * ratio / (1 - ratio)  # the probability that N is above the list
+        return plain(within + beyond * (last - level) + beyond / (1 - ratio))
 
     def _mean_capped(self, level: float) -> Number:
         """E[min(N, level)], on the same terms."""
-        p, r, last = self._probabilities, self._tail or 0, self._size() - 1
+        listed, ratio = self._weights
+        last = len(listed) - 1
         level = int(min(level, last))
-        return inputs.plain(p @ np.minimum(np.arange(last + 1), level).astype(p.dtype) + level * p[last] * r / (1 - r))
+        within = listed @ np.minimum(np.arange(last + 1), level).astype(listed.dtype)
+        return plain(within + level * listed[last] * ratio / (1 - ratio))
 
     def _probability(self, state: State) -> Number:
-        last = self._size() - 1
-        listed = inputs.plain(self._probabilities[min(state, last)])
-        return listed * self._tail ** int(state - last) if state > last and self._tail is not None else listed
+        return self._weights.at(int(state))

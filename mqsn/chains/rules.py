@@ -3,64 +3,94 @@
 import math
 import sys
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 from itertools import compress, count, filterfalse
-from operator import not_
 from typing import Any, TypeAlias
 
-from mqsn import inputs
+from mqsn import inputs, limits
+from mqsn.arithmetic import Number
 from mqsn.errors import ModelError, TooLargeError
-from mqsn.inputs import Number, State
+from mqsn.inputs import State
 from mqsn.numerics.moves import Moves
+from mqsn.progress import progress
 from mqsn.tables import show
 
-Rule: TypeAlias = Callable[[State], Mapping[State, Any] | Iterable[Sequence[Any]]]
+Move: TypeAlias = tuple[State, Number] | tuple[State, Number, Hashable]
+Rule: TypeAlias = Callable[[State], Mapping[State, Number] | Iterable[Move]]
 
-MOST_STATES = 500_000
 MOVES_PER_STATE = 8  # the budgets for moves and memory grow with the number of states allowed
 BYTES_PER_STATE = 300
 BATCH = 2000  # moves that are checked and numbered together, so that Python's built-in loops do the work
-BEYOND = -1
+BEYOND = -1  # the number of a state beyond the cut
+
+
+@dataclass
+class _Found:
+    """Moves as columns. A target is first a state, and later its number."""
+
+    sources: list[int] = field(default_factory=list)
+    targets: list[Any] = field(default_factory=list)
+    rates: list[Any] = field(default_factory=list)
+    events: list[Hashable] = field(default_factory=list)
+
+    def where(self, is_kept: Sequence[Any]) -> "_Found":
+        columns = self.sources, self.targets, self.rates, self.events
+        return _Found(*(list(compress(column, is_kept)) for column in columns))
 
 
 def explore(
-    rule: Rule, start: State, keep: Callable[[State], bool] | None, max_states: int
+    rule: Rule,
+    starts: Iterable[State],
+    keep: Callable[[State], bool] | None,
+    max_states: int,
 ) -> tuple[dict[State, int], Moves, frozenset[State]]:
     """Number the states that can be reached; also return the moves, and the states next to the cut."""
-    states, index, beyond = [start], {start: 0}, list[State]()
-    columns: list[list[Any]] = [[], [], [], []]
-    sources, targets, rates, events = columns
+    states: list[State] = []
+    index: dict[State, int] = {}
+    beyond: list[State] = []
+    found = _Found()
     known_events: dict[Hashable, Hashable] = {}  # equal events share one object
-    allowance, asked, memory = max(max_states, MOST_STATES), 0, 0
-    while asked < len(states):
-        asked, (origins, others, speeds, marks) = _ask(rule, states, asked, allowance)
-        new = list(filterfalse(index.__contains__, dict.fromkeys(others)))
-        memory += sum(map(sys.getsizeof, new)) + len(speeds) * _excess(speeds)
-        if keep is not None:
-            beyond += (refused := list(filterfalse(keep, new)))
-            index.update(dict.fromkeys(refused, BEYOND))
-            new = list(filterfalse(index.__contains__, new))
-        index.update(zip(new, count(len(states))))
-        states += new
-        sources += origins
-        targets += map(index.__getitem__, others)
-        rates += speeds
-        events += map(known_events.setdefault, marks, marks) if any(marks) else marks
-        if len(states) > max_states or len(rates) > MOVES_PER_STATE * allowance or memory > BYTES_PER_STATE * allowance:
-            raise TooLargeError(
-                f"The rule has reached {len(states):,} states and {len(rates):,} moves, and goes on; the "
-                f"latest state is {show(states[-1])[:60]}. Did it forget a boundary? Cut an infinite chain "
-                "with keep=, or raise max_states= if you have the memory."
-            )
-    if not beyond:
-        return index, Moves.of(len(states), sources, targets, rates, events), frozenset()
-    is_inside = list(map(BEYOND.__ne__, targets))
-    cut = {states[i] for i in compress(sources, map(not_, is_inside))}
-    moves = Moves.of(len(states), *(list(compress(own, is_inside)) for own in columns))
-    for state in beyond:
-        del index[state]
-    # A state that is entered from beyond the cut has lost part of its balance equation too.
-    cut.update(other for state in beyond for other, _, _ in moves_from(rule, state, allowance) if other in index)
-    return index, moves, frozenset(cut)
+    allowance, asked, memory = max(max_states, limits.CHAIN_STATES.most), 0, 0
+    with progress("Building the chain") as report:
+        for start in filterfalse(index.__contains__, starts):
+            index[start] = len(states)
+            states.append(start)
+            while asked < len(states):
+                asked, batch = _ask(rule, states, asked, allowance)
+                new = list(filterfalse(index.__contains__, dict.fromkeys(batch.targets)))
+                memory += sum(map(sys.getsizeof, new)) + len(batch.rates) * _excess(batch.rates)
+                if keep is not None:
+                    refused = list(filterfalse(keep, new))
+                    beyond += refused
+                    index.update(dict.fromkeys(refused, BEYOND))
+                    new = list(filterfalse(index.__contains__, new))
+                index.update(zip(new, count(len(states))))
+                states += new
+                found.sources += batch.sources
+                found.targets += map(index.__getitem__, batch.targets)
+                found.rates += batch.rates
+                if any(batch.events):
+                    found.events += map(known_events.setdefault, batch.events, batch.events)
+                else:
+                    found.events += batch.events
+                is_over_budget = len(found.rates) > MOVES_PER_STATE * allowance or memory > BYTES_PER_STATE * allowance
+                if len(states) > max_states or is_over_budget:
+                    raise TooLargeError(
+                        f"The rule has reached {len(states):,} states and {len(found.rates):,} moves, and goes on; the "
+                        f"latest state is {show(states[-1])[:60]}. Did it forget a boundary? Cut an infinite chain "
+                        "with keep=, or raise max_states= if you have the memory."
+                    )
+                report(asked / len(states))
+
+    cut: set[State] = set()
+    if beyond:
+        cut = {states[i] for i, target in zip(found.sources, found.targets, strict=True) if target == BEYOND}
+        found = found.where([target != BEYOND for target in found.targets])
+        for state in beyond:
+            del index[state]
+        # A state that is entered from beyond the cut has lost part of its balance equation too.
+        cut.update(other for state in beyond for other, _, _ in moves_from(rule, state, allowance) if other in index)
+    return index, Moves.of(len(states), found.sources, found.targets, found.rates, found.events), frozenset(cut)
 
 
 def _excess(rates: list[Number]) -> int:
@@ -69,15 +99,16 @@ def _excess(rates: list[Number]) -> int:
     return 0 if isinstance(top, float) else (top.numerator.bit_length() + top.denominator.bit_length()) // 64 * 8
 
 
-def moves_from(rule: Rule, state: State, most: int = MOST_STATES) -> list[tuple[State, Number, Hashable]]:
+def moves_from(rule: Rule, state: State, most: int = limits.CHAIN_STATES.most) -> list[tuple[State, Number, Hashable]]:
     """What the rule says about one state, checked, without the moves of rate 0."""
-    return [*zip(*_ask(rule, [state], 0, most)[1][1:], strict=True)]
+    _, found = _ask(rule, [state], 0, most)
+    return [*zip(found.targets, found.rates, found.events, strict=True)]
 
 
-def _ask(rule: Rule, states: list[State], first: int, most: int) -> tuple[int, list[list[Any]]]:
-    """A batch of moves as columns (source number, next state, rate, event), and the first state not yet asked."""
-    columns: list[list[Any]] = [[], [], [], []]
-    sources, others, rates, events = columns
+def _ask(rule: Rule, states: list[State], first: int, most: int) -> tuple[int, _Found]:
+    """The first state that has not been asked about yet, and a batch of moves from the states before it."""
+    found = _Found()
+    sources, others, rates, events = found.sources, found.targets, found.rates, found.events
     try:
         for source in range(first, len(states)):
             if type(answer := rule(states[source])) is dict:  # a shortcut for the most usual case
@@ -98,7 +129,7 @@ def _ask(rule: Rule, states: list[State], first: int, most: int) -> tuple[int, l
     finally:  # a bad rate comes first, also if the rule has failed on a later state
         if not _are_plain(rates):
             rates[:] = map(_checked_rate, map(states.__getitem__, sources), others, rates)
-    return source + 1, columns if all(rates) else [list(compress(own, rates)) for own in columns]
+    return source + 1, found if all(rates) else found.where(rates)
 
 
 def _read(state: State, answer: Any, most: int, others: list[State], rates: list[Any], events: list[Any]) -> None:
@@ -119,6 +150,7 @@ def _read(state: State, answer: Any, most: int, others: list[State], rates: list
 
 
 def _are_plain(rates: list[Any]) -> bool:
+    """Whether they need no closer look."""
     try:
         return {*map(type, rates)} <= {float, int} and min(rates, default=0) >= 0 and sum(rates) < math.inf
     except OverflowError:

@@ -3,13 +3,26 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
+from mqsn.arithmetic import Array
 from mqsn.chains.distribution import Distribution
-from mqsn.inputs import Array, State
+from mqsn.inputs import State
 from mqsn.tables import Table
 
 
 class Transient(Distribution):
-    """A distribution at a given time. Rounding aside, no set of states is off by more than `error_bound`."""
+    """The distribution of a chain at a given time.
+
+    Attributes
+    ----------
+    error_bound : float or None
+        No set of states is off by more than this, rounding and any cut aside.
+
+    Examples
+    --------
+    >>> import mqsn
+    >>> mqsn.MarkovChain.from_generator([[-1, 1], [2, -2]]).transient(1).error_bound < 1e-29
+    True
+    """
 
     error_bound: float | None
 

@@ -1,48 +1,94 @@
-"""The conditions on the total service rate of an order-independent queue.
+"""The conditions on the total service rate of an order-independent queue."""
 
-Position l is served at the total rate of the first l customers, minus that of the first l - 1. So
-nobody's service depends on those behind. What remains to be checked is that these rates are not
-negative, that the total ignores the order, and that a lone customer is served.
-"""
-
-from collections.abc import Callable, Iterator
+import math
+from collections.abc import Callable, Iterator, Sequence
 from itertools import product
-from typing import Any
+from typing import TypeAlias
 
-from mqsn import inputs
+import numpy as np
+
+from mqsn import inputs, limits
+from mqsn.arithmetic import Number
 from mqsn.checks.mismatches import ListVerdict, Mismatch
-from mqsn.errors import TooLargeError
-from mqsn.inputs import State
+from mqsn.numerics.cycles import TOLERANCE
+from mqsn.numerics.series import far_values
 from mqsn.tables import show
 
-MOST_STATES = 200_000
+Line: TypeAlias = tuple[int, ...]
+
 ORDER = "The total rate is {left} in state {state}, but {right} in state {other}."
 SIGN = "The last customer of {state} lowers the total rate from {right} to {left}."
 ALONE = "A lone customer, as in state {state}, is never served."
+SHORT_LINES = 4_000  # in a sample, this many of the shortest lines are all checked
+EVERY_LENGTH, LONGEST = 150, 20_000
 
 
-def check_order_independence(total_rate: Callable[[State], Any], *, classes: int, limit: int) -> ListVerdict:
-    """Check total_rate(state) on all lists of up to `limit` class numbers.
-
-    The verdict's `failed_conditions` are among "order", "sign of the rates" and "lone customer".
-
-    >>> check_order_independence(lambda state: [1, 2][state[0] - 1], classes=2, limit=2).witness
-    The total rate is 2 in state (2, 1), but 1 in state (1, 2).
-    """
+def check_order_independence(total_rate: Callable[[Line], Number], *, classes: int, limit: int) -> ListVerdict:
     inputs.function(total_rate, "total_rate")
-    classes, limit = inputs.whole(classes, "classes", least=1), inputs.size(limit, "limit", least=1, most=1000)
-    if classes**limit > MOST_STATES:
-        raise TooLargeError(f"{classes} classes up to {limit} customers make too many states. Lower the limit.")
-    states = (state for n in range(1, limit + 1) for state in product(range(1, classes + 1), repeat=n))
-    rate = {state: inputs.non_negative(total_rate(state), f"total_rate({show(state)})") for state in states}
+    classes, limit = inputs.whole(classes, "classes", least=1), inputs.whole(limit, "limit", least=1)
+    limits.CHECKED_LENGTH.check(limit, "This check", "Lower the limit.")
+    limits.CHECKED_LINES.check(classes**limit, f"The check of {classes} classes", "Lower the limit.")
+    rate = {line: _checked_rate(total_rate, line) for line in _all_lines(range(1, classes + 1), limit)}
 
     def equations() -> Iterator[Mismatch]:
-        for state, total in rate.items():
-            if len(state) == 1:
-                yield Mismatch("lone customer", state, int(total > 0), 1, ALONE)
+        for line, total in rate.items():
+            if len(line) == 1:
+                yield Mismatch("lone customer", line, int(total > 0), 1, ALONE)
             else:
-                ordered = tuple(sorted(state))
-                yield Mismatch("order", state, total, rate[ordered], ORDER, ordered)
-                yield Mismatch("sign of the rates", state, total, max(total, rate[state[:-1]]), SIGN)
+                in_order = tuple(sorted(line))
+                yield Mismatch("order", line, total, rate[in_order], ORDER, in_order)
+                yield Mismatch("sign of the rates", line, total, max(total, rate[line[:-1]]), SIGN)
 
     return ListVerdict("Order independence", equations(), f"Checked up to {limit} customers.")
+
+
+def can_check_all_lines(classes: int, most: int) -> bool:
+    return limits.CHECKED_LENGTH.allows(most) and limits.CHECKED_LINES.allows(classes**most)
+
+
+def is_order_independent(total_rate: Callable[[Line], Number], classes: Sequence[int], most: int | None) -> bool:
+    """The same conditions, on all lines of up to `most` customers if there are not too many, and else on a sample."""
+
+    def holds(line: Line) -> bool:
+        total, in_order, without_last = (
+            _checked_rate(total_rate, other) if other else 0 for other in (line, tuple(sorted(line)), line[:-1])
+        )
+        slack = TOLERANCE * total if isinstance(total, float) else 0
+        return abs(total - in_order) <= slack and without_last <= total + slack
+
+    if not classes:
+        return True
+    if most is not None and can_check_all_lines(len(classes), most):
+        return all(map(holds, _all_lines(classes, most)))
+    short = max(2, int(math.log(SHORT_LINES, max(len(classes), 1.2))))
+    longest = LONGEST if most is None else most
+    if not all(map(holds, _all_lines(classes, min(short, longest)))):
+        return False
+    return all(far_values(holds, _random_lines(classes, short + 1, longest)))
+
+
+def _checked_rate(total_rate: Callable[[Line], Number], line: Line) -> Number:
+    rate = total_rate(line)
+    if type(rate) in (int, float) and 0 <= rate < math.inf:  # the name takes longer to write than the rate to check
+        return rate
+    return inputs.non_negative(rate, f"total_rate({show(line[:20])})")
+
+
+def _all_lines(classes: Sequence[int], most: int) -> Iterator[Line]:
+    for length in range(1, most + 1):
+        yield from product(classes, repeat=length)
+
+
+def _random_lines(classes: Sequence[int], shortest: int, longest: int) -> Iterator[Line]:
+    """Of every length at first, and then of ever fewer. Some are well mixed, and in some a class is rare or in a run."""
+    rng = np.random.default_rng(0)
+    length = shortest
+    while length <= longest:
+        for evenness in 0.2, 1, 5:
+            line = rng.choice(classes, length, p=rng.dirichlet([evenness] * len(classes)))
+            yield tuple(line.tolist())
+            yield tuple(sorted(line.tolist(), reverse=True))
+        yield (classes[-1], *[classes[0]] * (length - 1))
+        yield (*[classes[-1]] * (length - 1), classes[0])
+        further = length + 1 if length < EVERY_LENGTH else length * 3 // 2
+        length = further if length == longest else min(further, longest)

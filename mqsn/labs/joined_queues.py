@@ -18,7 +18,7 @@ from mqsn.labs.controls import Choice, Slider
 from mqsn.labs.lab import Lab
 from mqsn.labs.quasi_reversibility import rates_by_state
 from mqsn.networks.quasi_reversible import QuasiReversibleNetwork
-from mqsn.queues.msccc import MSCCC
+from mqsn.queues.order_independent import MSCCC
 from mqsn.queues.queue import Queue
 from mqsn.queues.symmetric import MulticlassQueue
 

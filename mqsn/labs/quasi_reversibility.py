@@ -16,7 +16,7 @@ from mqsn.figures.transitions import label
 from mqsn.labs.controls import Choice, Slider
 from mqsn.labs.lab import Lab
 from mqsn.queues.birth_death import BirthDeath
-from mqsn.queues.msccc import MSCCC
+from mqsn.queues.order_independent import MSCCC
 from mqsn.queues.queue import Queue
 from mqsn.queues.symmetric import MulticlassQueue
 

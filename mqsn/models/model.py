@@ -5,17 +5,21 @@ The two have no formula in common, so each tests the other.
 """
 
 import inspect
-import math
 from abc import abstractmethod
-from functools import partial
-from typing import Any, ClassVar, Self
+from collections.abc import Callable
+from functools import partial, wraps
+from typing import Any, ClassVar, Self, TypeVar
 
-from mqsn.arithmetic import Array, as_array
 from mqsn.chains.chain import MarkovChain
 from mqsn.chains.distribution import Distribution
 from mqsn.errors import ModelError, UnstableError
 from mqsn.models.arguments import keeping_arguments, unknown_argument
 from mqsn.tables import Tabular
+
+Instance = TypeVar("Instance")
+Result = TypeVar("Result")
+
+BY_THE_CHAIN = "It has no product form, and was solved through its chain."
 
 
 class Model(Tabular):
@@ -57,6 +61,11 @@ class Model(Tabular):
     def _require_stable(self) -> None:
         self.equilibrium()
 
+    @property
+    def _note(self) -> str:
+        """What its table says about how the measures were found."""
+        return ""
+
     def replace(self, **changes: object) -> Self:
         """The model that the same call would have built, with some arguments changed.
 
@@ -94,15 +103,21 @@ class Model(Tabular):
         return partial(type(self), **self._arguments), ()
 
 
+def computed_once(method: Callable[[Instance], Result]) -> Callable[[Instance], Result]:
+    """Like cached_property, for a method. A model cannot change, so neither can the result."""
+
+    @wraps(method)
+    def remembered(self: Instance) -> Result:
+        results = vars(self).setdefault("_results", {})
+        if method not in results:
+            results[method] = method(self)
+        return results[method]
+
+    return remembered
+
+
 def no_product_form(what: str) -> ModelError:
     return ModelError(
         f"This {what} has no product form, and it has infinitely many states. Solve chain(limit=...) instead, or "
         "limit the number of customers."
     )
-
-
-def times_by_little(numbers: Array, throughput: Array, alone: Array) -> Array:
-    """Mean times per visit. Where nobody comes, the time that a lone customer would need."""
-    rows = zip(numbers.flat, throughput.flat, alone.flat, strict=True)
-    times = (number / flow if flow else math.inf if number else own for number, flow, own in rows)
-    return as_array(times).reshape(numbers.shape)

@@ -6,25 +6,29 @@ from one state, this fixes H everywhere, or leads to a contradiction.
 """
 
 import heapq
+import math
 from collections.abc import Callable, Iterator
-from fractions import Fraction
+from functools import cached_property
 from itertools import count
 from typing import Any
 
 import numpy as np
 
-from mqsn import inputs
+from mqsn import inputs, limits
+from mqsn.arithmetic import FLOATS, Array, Number, kind_of
 from mqsn.chains.distribution import Distribution
-from mqsn.chains.lattice import moved
+from mqsn.chains.lattice import count_splits, moved
 from mqsn.errors import ModelError, TooLargeError, UnstableError
-from mqsn.inputs import Array, Number, State
-from mqsn.networks.routing import as_moves, reachable
-from mqsn.numerics import solvers
+from mqsn.inputs import State
+from mqsn.networks.routing import reachable, tour
+from mqsn.numerics import series
 from mqsn.numerics.cycles import TOLERANCE
-from mqsn.queues import series
+from mqsn.numerics.scaling import Wide, narrow, wide
+from mqsn.numerics.series import Outcome, Series
+from mqsn.progress import progress
 from mqsn.tables import show
 
-MOST_STATES, MOST_LEVELS = 200_000, 20_000
+GUIDE_SCAN = 1_000  # with several queues, the sum could not go further than this anyway
 
 
 class NoSolutionError(ModelError):
@@ -32,7 +36,7 @@ class NoSolutionError(ModelError):
 
 
 class Census:
-    """Visits the states in order of their population, until they run out or no longer matter."""
+    """Visits the states in order of their population, as far as it is asked to, and finds H for each."""
 
     def __init__(
         self,
@@ -41,129 +45,184 @@ class Census:
         links_on: Callable[[State], Array],
         psi: Callable[[State], Number],
         phi: Callable[[State], Number],
+        weight: Callable[[State, Wide], Wide],
         is_open: bool,
     ) -> None:
-        self._links_on, self._psi, self._phi, self._is_open = links_on, psi, phi, is_open
-        self._is_exact, self._saw_floats = service_rates.dtype == object, False
-        self._rates = [self._wide(rate) for rate in service_rates.tolist()]
-        self._tours: dict[Any, list[tuple[int, Any]]] = {}
-        self._settled: dict[State, int] = {}  # per base state, a bit for each corner whose equation has been met
-        self._traffic = {start: self._wide(1)}
+        self._service_rates, self._kind = service_rates.tolist(), kind_of(service_rates)
+        self._links_on, self._psi, self._phi, self._weight, self._is_open = links_on, psi, phi, weight, is_open
+        self._tours: dict[Any, dict[int, Wide]] = {}
+        self._settled: dict[State, set[int]] = {}  # per base state, the corners whose equation has been met
         self._pending = [(sum(start), start)]
-        self.weights: dict[State, Any] = {}
+        self.traffic = {start: wide(1, self._kind)}  # H
+        self.weights: dict[State, Wide] = {}
         self.by_level: dict[int, list[State]] = {}
-        self.masses: list[Any] = []  # by the number of customers
-        self.total = self._wide(0)
-        while self._pending and not (self._has_settled or self._is_hopeless):
-            self._visit_level()
 
-    def _wide(self, value: Number) -> Any:
-        self._saw_floats |= isinstance(value, float)
-        return inputs.wide(value, self._is_exact)
+    # Solving for H
 
-    @property
-    def is_complete(self) -> bool:
-        return not self._pending
-
-    @property
-    def _has_settled(self) -> bool:
-        is_long = len(self.weights) > 2000 or len(self.masses) > 60  # small finite networks are listed in full
-        return is_long and series.has_settled(self.masses, self.total)
-
-    @property
-    def _is_hopeless(self) -> bool:
-        is_long = len(self.masses) > series.LEVELS_TO_GIVE_UP and len(self.weights) > 2000
-        is_over_budget = len(self.masses) > MOST_LEVELS or len(self.weights) > MOST_STATES
-        return is_over_budget or (is_long and series.is_growing(self.masses))
-
-    def _visit_level(self) -> None:
-        level, mass = self._pending[0][0], self._wide(0)
-        while self._pending and self._pending[0][0] <= level and len(self.weights) <= MOST_STATES:
-            _, n = heapq.heappop(self._pending)
-            weight = self._traffic[n] * self._wide(self._phi(n))
-            for rate, k in zip(self._rates, n, strict=True):
-                weight /= rate**k
-            self.weights[n], mass = weight, mass + weight
-            self.by_level.setdefault(sum(n), []).append(n)
-            for i in range(len(n) + 1):
-                if n[i - 1] if i else self._is_open:
-                    self._spread(n, i)
-        self.masses.append(mass)
-        self.total += mass
+    def _visit_level(self) -> tuple[Wide, int]:
+        """The total weight of the next number of customers, and how many states have it."""
+        level, mass, size = self._pending[0][0], wide(0, self._kind), 0
+        with progress("Summing the weights") as report:
+            while self._pending and self._pending[0][0] <= level:
+                if not limits.SUMMED_STATES.allows(len(self.weights)):
+                    raise _too_large()
+                _, n = heapq.heappop(self._pending)
+                self.weights[n] = self._weight(n, self.traffic[n])
+                self.by_level.setdefault(sum(n), []).append(n)
+                mass += self.weights[n]
+                size += 1
+                if self._is_open:
+                    self._spread(n, 0)
+                for i, customers in enumerate(n, start=1):
+                    if customers:
+                        self._spread(n, i)
+                report(len(self.weights) / limits.SUMMED_STATES.most)
+        return mass, size
 
     def _spread(self, n: State, i: int) -> None:
+        """From H at n to H at the other corners of the base state n - e_i."""
         base = moved(n, i, 0)
-        if (settled := self._settled.get(base, 0)) >> i & 1 or not self._psi(base):
+        if i in self._settled.get(base, ()) or not self._psi(base):
             return
-        tour = self._tour(base, i)
-        self._settled[base] = settled | sum(1 << j for j, _ in tour)  # the tour is the same from each of its corners
-        for j, ratio in tour:
-            corner, value = moved(n, i, j), self._traffic[n] * ratio
-            if corner not in self._traffic:
-                self._traffic[corner] = value
+        ratios = self._tour(base, i)
+        self._settled[base] = self._settled.get(base, set()) | ratios.keys()  # it is the same tour from each corner
+        for j, ratio in ratios.items():
+            corner, value = moved(base, 0, j), self.traffic[n] * ratio
+            if corner not in self.traffic:
+                self.traffic[corner] = value
                 heapq.heappush(self._pending, (sum(corner), corner))
-            elif abs(value / self._traffic[corner] - 1) > (0 if self._is_exact else TOLERANCE):
+            elif abs(value / self.traffic[corner] - 1) > self._kind.slack(TOLERANCE):
                 raise NoSolutionError(
                     f"The state-dependent traffic equations have no solution: those of base state {show(base)} "
                     f"contradict the others about {show(corner)}."
                 )
 
-    def _tour(self, base: State, i: int) -> list[tuple[int, Any]]:
+    def _tour(self, base: State, i: int) -> dict[int, Wide]:
         """H at the other corners of the base state, relative to corner i."""
         links = self._links_on(base)
-        key = i, tuple(links.flat) if self._is_exact else links.tobytes()
+        key = i, tuple(links.ravel().tolist())
         if key not in self._tours:
-            corners = sorted(reachable(links, [i]))
-            if not reachable(links.T, [i]).issuperset(corners):
+            others = sorted(reachable(links, [i]) - {i})
+            if not reachable(links.T, [i]).issuperset(others):
                 raise NoSolutionError(
                     f"The state-dependent traffic equations have no solution: on base state {show(base)}, a customer "
                     f"can leave queue {i} and never come back."
                 )
-            tour = solvers.equilibrium(as_moves(links).merged().among(np.array(corners))).tolist()
-            own = self._wide(tour[corners.index(i)])
-            self._tours[key] = [(j, self._wide(p) / own) for j, p in zip(corners, tour, strict=True) if j != i]
+            ratios = tour(links, [i, *others])[1:].tolist()
+            self._tours[key] = {j: wide(ratio, self._kind) for j, ratio in zip(others, ratios, strict=True)}
         return self._tours[key]
 
     def reaches(self, state: State) -> bool:
         """Go further if the state lies beyond what has been seen."""
         while self._pending and self._pending[0][0] <= sum(state):
-            if len(self.weights) > MOST_STATES:
-                raise TooLargeError(f"{show(state)} lies beyond the {MOST_STATES:,} states that are listed.")
             self._visit_level()
         return state in self.weights
 
-    def traffic_weight(self, state: State) -> Number:
-        if not inputs.counts(state) or not isinstance(state, tuple) or not self.reaches(state):
-            raise ModelError(f"{state!r} is not a state of this network.")
-        return self._traffic[state] if self._is_exact else float(self._traffic[state])
+    # Looking far out
 
-    def law(self) -> Distribution:
-        if self.is_complete:
-            kind = Fraction if self._is_exact and not self._saw_floats else float
-            return Distribution({n: kind(weight / self.total) for n, weight in self.weights.items()})
-        if self._has_settled:
-            return _Summed(self)
-        if series.is_growing(self.masses):
+    @cached_property
+    def _guides(self) -> list[Series]:
+        """The weights along each axis, and along the diagonal of the queues that can grow without end."""
+        if not self._is_open:
+            return []
+        queues = range(1, len(self._service_rates) + 1)
+        axes = [self._guide([j]) for j in queues]
+        endless = [j for j, guide in zip(queues, axes, strict=True) if not guide.has_ended]
+        return [*axes, self._guide(endless)] if len(endless) > 1 else axes
+
+    def _guide(self, queues: list[int]) -> Series:
+        def ratio(customers: int) -> float | None:
+            rounds, turn = divmod(customers, len(queues))
+            counts = {j: rounds + (k < turn) for k, j in enumerate(queues)}
+            n, j = tuple(counts.get(j, 0) for j in range(1, len(self._service_rates) + 1)), queues[turn]
+            psi = self._psi(n)
+            if not psi or j not in self._tour(n, 0):
+                return 0
+            here, above = self._phi(n), self._phi(moved(n, 0, j))
+            if not all(map(series.is_tame, (psi, here, above))):
+                return None
+            return float(self._tour(n, 0)[j]) * float(above / here) / float(self._service_rates[j - 1])
+
+        return Series(ratio, series.FIRST_SCAN if len(self._service_rates) == 1 else GUIDE_SCAN, is_guide=True)
+
+    @property
+    def looks_finite(self) -> bool:
+        return all(guide.has_ended for guide in self._guides)
+
+    # Summing
+
+    @cached_property
+    def outcome(self) -> Outcome:
+        """Go through the states until they run out, or no longer matter."""
+        try:
+            if self.looks_finite and self._can_list_all:
+                # Half of the limit is kept back, in case an open network goes on after all.
+                while self._pending and limits.SUMMED_STATES.allows(2 * len(self.weights)):
+                    self._visit_level()
+                if not self._pending:
+                    return Outcome.SUMMED
+            return series.sum_by_levels(self._levels(), self._guides)
+        except TooLargeError:
+            return Outcome.TOO_LONG
+
+    @property
+    def is_complete(self) -> bool:
+        return self.outcome is Outcome.SUMMED and not self._pending
+
+    @property
+    def _can_list_all(self) -> bool:
+        rooms = [len(guide.ratios) for guide in self._guides]
+        fewest = count_splits(max(rooms, default=0), [*rooms, math.inf])
+        return limits.SUMMED_STATES.allows(2 * fewest)
+
+    def _levels(self) -> Iterator[tuple[Wide, int]]:
+        for states in list(self.by_level.values()):
+            yield sum(self.weights[n] for n in states), len(states)
+        while self._pending:
+            yield self._visit_level()
+
+    def law(self, is_exact: Callable[[], bool]) -> Distribution:
+        if self.outcome is Outcome.DIVERGES:
+            reach = max(len(self.by_level), *(guide.reach for guide in self._guides if guide.converges is False), 0)
             raise UnstableError(
-                f"The network is unstable: its weights still grow at {len(self.masses):,} customers. Lower the "
-                "arrival rates, or let psi be 0 beyond some population."
+                f"The network is unstable: its weights still do not fall at {reach:,} customers. Lower the arrival "
+                "rates, or let psi be 0 beyond some population."
             )
-        raise TooLargeError(
-            f"The weights have not been summed after {len(self.weights):,} states. Solve chain(limit=...)."
-        )
+        if self.outcome is Outcome.UNDECIDED:
+            raise ModelError(
+                "Whether the weights of this network have a finite sum cannot be decided. See if the means of "
+                "chain(limit=...) settle."
+            )
+        if self.outcome is Outcome.TOO_LONG:
+            raise _too_large()
+        if self._pending:
+            return _Summed(self)
+        total, kind = sum(self.weights.values()), self._kind if is_exact() else FLOATS
+        return Distribution({n: kind.number(weight / total) for n, weight in self.weights.items()})
+
+    @property
+    def note(self) -> str:
+        if not self._pending:
+            return ""
+        return "That the weights have a finite sum was judged from a sample of states."
+
+
+def _too_large() -> TooLargeError:
+    return limits.SUMMED_STATES.passed("The sum of the weights", "Solve chain(limit=...), or simulate it.")
 
 
 class _Summed(Distribution):
-    """Infinitely many states, of which those that change a float have been summed."""
+    """Too many states to list, of which those that change a float have been summed."""
 
     _census: Census
-    _listed: list[State]
-    _total: Any
+    _total: Wide
+    _bulk: Distribution
 
     def __init__(self, census: Census) -> None:
-        listed = list(census.weights)
-        probabilities = np.array([float(census.weights[n] / census.total) for n in listed])
-        self._set(_census=census, _listed=listed, _total=census.total, _probabilities=probabilities)
+        total = sum(census.weights.values())
+        probabilities = np.array([float(weight / total) for weight in census.weights.values()])
+        bulk = Distribution._over({n: k for k, n in enumerate(census.weights)}, probabilities)
+        self._set(_census=census, _total=total, _bulk=bulk)
 
     @property
     def is_finite(self) -> bool:
@@ -172,10 +231,6 @@ class _Summed(Distribution):
     def __contains__(self, state: Any) -> bool:
         return isinstance(state, tuple) and bool(inputs.counts(state)) and self._census.reaches(state)
 
-    @property
-    def _bulk(self) -> Distribution:
-        return Distribution._over({n: k for k, n in enumerate(self._listed)}, self._probabilities)
-
     def mean(self) -> Any:
         return self._bulk.mean()
 
@@ -183,9 +238,14 @@ class _Summed(Distribution):
         return self._bulk.marginal(queue)
 
     def _probability(self, state: State) -> Number:
-        return float(self._census.weights[state] / self._total)
+        return float(narrow(self._census.weights[state] / self._total))
 
     def _layers(self) -> Iterator[Iterator[State]]:
         for level in count():
             self._census.reaches((level,))
             yield iter(self._census.by_level.get(level, ()))
+
+    def _require_finite(self) -> None:
+        if self._census.looks_finite:
+            raise limits.SUMMED_STATES.passed("The list", "Look up single states, or use mean() or expect().")
+        super()._require_finite()

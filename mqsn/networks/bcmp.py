@@ -1,126 +1,151 @@
-"""The two classical networks of multi-class queues, as cases of the general one."""
+"""The two classical networks of multi-class queues: with fixed routes, and with random routing."""
 
 from collections.abc import Sequence
-from copy import deepcopy
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
-from mqsn import inputs
+from mqsn import inputs, labels
+from mqsn.arithmetic import Array, arithmetic_of, kind_of
+from mqsn.chains.distribution import Distribution
 from mqsn.errors import ModelError
-from mqsn.inputs import Array, Numbers
+from mqsn.inputs import Matrix, State, Vector
+from mqsn.models.model import computed_once
 from mqsn.networks.quasi_reversible import QuasiReversibleNetwork
-from mqsn.queues.disciplines import as_discipline
+from mqsn.networks.routing import ClassRouting
+from mqsn.numerics.scaling import Wide, wide
+from mqsn.queues.disciplines import Discipline, as_discipline
 from mqsn.queues.symmetric import MulticlassQueue
 
+Disciplines: TypeAlias = str | Discipline | Sequence[str | Discipline]
 
-class _OfDisciplines(QuasiReversibleNetwork):
+
+class NetworkOfDisciplines(QuasiReversibleNetwork):
     service_rates: Array
-    disciplines: tuple[Any, ...]
+    disciplines: tuple[str | Discipline, ...]
+
+    @computed_once
+    def equilibrium(self) -> Distribution:
+        self._require_stable()
+        if not self.has_product_form:
+            return self._solved(self._rules)
+        queues = list(zip(self._lines, self._of_disciplines or (), strict=True))
+
+        def weight(state: State) -> Wide:
+            product = wide(1, self._kind)
+            for (node, queue), line in zip(queues, state, strict=True):
+                for position, customer in enumerate(line, start=1):
+                    rho = node.traffic[customer] / queue.service_rates[node.kinds[customer] - 1]
+                    product *= wide(rho / queue.discipline.kappa(position), self._kind)
+            return product
+
+        return self._normalised(weight)
 
     def _make_queues(
-        self, service_rates: Numbers, disciplines: Any, servers: Any, classes: int | None, others: Any
+        self, service_rates: Any, disciplines: Any, servers: Any, classes: int, other_rates: Any
     ) -> list[MulticlassQueue]:
         rows = inputs.vector_or_rows(service_rates, "service_rates", inputs.non_negative)
         if np.ndim(rows) == 1:
-            rows = [rows] * (classes or 1)
-        if classes not in (None, len(rows)):
-            raise ModelError(f"service_rates needs a row for each of the {classes} classes, but it has {len(rows)}.")
+            rows = [rows] * classes
+        if len(rows) != classes:
+            remedy = " Transpose it, to have a column per queue." if len(rows[0]) == classes else ""
+            raise ModelError(
+                f"service_rates needs a row for each of the {classes} classes, but it has {len(rows)}.{remedy}"
+            )
         size = len(rows[0])
-        rules = tuple(inputs.one_or_each(disciplines, "disciplines", lambda own, _: own, size))
-        staff = tuple(inputs.one_or_each(servers, "servers", lambda own, _: own, size))
-        rates = inputs.array(rows, inputs.is_exact(inputs.flattened([rows, others])))
-        self._set(service_rates=rates, disciplines=rules)
+        disciplines = tuple(inputs.one_or_each(disciplines, "disciplines", lambda discipline, _: discipline, size))
+        servers = inputs.one_or_each(servers, "servers", lambda count, _: count, size)
+        rates = arithmetic_of(rows, other_rates).array(rows)
+        self._set(service_rates=rates, disciplines=disciplines)
         return [
-            MulticlassQueue(arrival_rates=0 * column, service_rates=column, discipline=as_discipline(rule, count))
-            for column, rule, count in zip(rates.T, rules, staff, strict=True)
+            MulticlassQueue(arrival_rates=0 * column, service_rates=column, discipline=as_discipline(discipline, count))
+            for column, discipline, count in zip(rates.T, disciplines, servers, strict=True)
         ]
 
 
-class RoutedNetwork(_OfDisciplines):
-    """Each type of customer follows its own list of queues, and may come back to a queue, even at once.
-
-    `service_rates` is type x queue, or one row for all types. Measures are [type, queue] arrays.
-
-    >>> twice = RoutedNetwork(routes=[[1, 1]], arrival_rates=[1], service_rates=[[4]], disciplines="PS")
-    >>> twice.mean_number
-    array([[1.]])
-    """
+class RoutedNetwork(NetworkOfDisciplines):
+    _alternatives = ()
 
     def __init__(
         self,
         *,
         routes: Sequence[Sequence[int]],
-        arrival_rates: Numbers,
-        service_rates: Numbers,
-        disciplines: Any,
+        arrival_rates: Vector,
+        service_rates: Matrix | Vector,
+        disciplines: Disciplines,
         population_limit: int | None = None,
     ) -> None:
-        types = len(inputs.vector(routes, "routes", lambda route, _: route))
-        if any(isinstance(route, int) for route in routes):
+        labels.require_agreement(
+            routes=(routes, "type stage") if np.ndim(getattr(routes, "values", 0)) == 2 else (routes, "type"),
+            arrival_rates=(arrival_rates, "type"),
+            service_rates=(service_rates, "type queue"),
+            disciplines=(disciplines, "queue"),
+        )
+        listed = inputs.vector(routes, "routes", lambda route, _: route)
+        if any(isinstance(route, int) for route in listed):
             raise ModelError(f"routes needs a list of queues for each type. For one type, write [{routes!r}].")
-        queues = self._make_queues(service_rates, disciplines, 1, types, arrival_rates)
+        queues = self._make_queues(service_rates, disciplines, 1, len(listed), arrival_rates)
         super().__init__(queues=queues, routes=routes, arrival_rates=arrival_rates, population_limit=population_limit)
 
 
-class BCMPNetwork(_OfDisciplines):
-    """Classes with Markovian routing, in which customers may switch class; closed, or open.
-
-    Give `visits` (class x queue) or `routing`, which is {((class, queue), (class, queue)): probability}
-    or a matrix per class. `arrival_rates` is per class with visits, and class x queue with routing.
-    Measures are [class, queue] arrays.
-
-    >>> pair = BCMPNetwork(populations=[1, 1], service_rates=[[1, 1], [2, 1]], visits=[[1, 1], [1, 1]],
-    ...                    disciplines=["PS", "INF"])
-    >>> (7 * pair.mean_number).round(9)
-    array([[4., 3.],
-           [3., 4.]])
-    """
-
+class BCMPNetwork(NetworkOfDisciplines):
     visits: Any
     servers: Any
+    _alternatives = (("visits", "routing"), ("arrival_rates", "populations"))
 
     def __init__(
         self,
         *,
-        service_rates: Numbers,
-        disciplines: Any,
-        populations: Numbers = None,
-        arrival_rates: Numbers = None,
-        visits: Numbers = None,
-        routing: Numbers = None,
-        servers: Numbers = 1,
+        service_rates: Matrix | Vector,
+        disciplines: Disciplines,
+        populations: Vector | None = None,
+        arrival_rates: Vector | Matrix | None = None,
+        visits: Matrix | None = None,
+        routing: ClassRouting | None = None,
+        servers: float | Vector = 1,
+        start: Sequence[Sequence[int]] | None = None,
     ) -> None:
         if (visits is None) == (routing is None) or (arrival_rates is None) == (populations is None):
             raise ModelError("Give either visits or routing, and either arrival_rates or populations.")
-        sizes = populations if arrival_rates is None else arrival_rates
-        is_per_class = populations is not None or visits is not None or np.ndim(sizes) > 1
-        classes = (
-            len(inputs.vector(sizes, "populations" if arrival_rates is None else "arrival_rates", lambda own, _: own))
-            if is_per_class
-            else 1
+        labels.require_agreement(
+            service_rates=(service_rates, "class queue"),
+            visits=(visits, "class queue"),
+            routing=(routing, "queue queue") if isinstance(routing, list | tuple) else (None, ""),
+            populations=(populations, "class"),
+            arrival_rates=(arrival_rates, "class" if routing is None else "class queue"),
+            disciplines=(disciplines, "queue"),
+            servers=(servers, "queue"),
         )
+        classes = _count_classes(populations, arrival_rates, has_routing=routing is not None)
         queues = self._make_queues(service_rates, disciplines, servers, classes, [arrival_rates, visits, routing])
-        given = {"visits": visits, "routing": routing, "arrival_rates": arrival_rates, "servers": servers}
+        links, entering = routing, arrival_rates
         if visits is not None:
-            rows = inputs.matrix(
-                visits, "visits", inputs.non_negative, classes, len(queues), "a row per class, a column per queue"
-            )
-            routing, arrival_rates = _routing_with(
-                inputs.array(rows, self.service_rates.dtype == object), arrival_rates
-            )
-        super().__init__(queues=queues, routing=routing, arrival_rates=arrival_rates, populations=populations)
-        self._set(**{name: deepcopy(value) for name, value in given.items()})
+            shape = "a row per class, a column per queue"
+            rows = inputs.matrix(visits, "visits", inputs.non_negative, classes, len(queues), shape)
+            links, entering = _routing_with(kind_of(self.service_rates).array(rows), arrival_rates)
+        super().__init__(queues=queues, routing=links, arrival_rates=entering, populations=populations, start=start)
+        self._set(visits=visits, routing=routing, arrival_rates=arrival_rates, servers=servers)
 
 
-def _routing_with(visits: Array, arrival_rates: Numbers) -> tuple[Array, Array | None]:
-    """The simplest routing with these visits: each next queue is drawn in proportion to them."""
-    totals = visits.sum(axis=1, keepdims=True)
-    for c in (totals == 0).nonzero()[0][:1]:
-        raise ModelError(f"Class {c + 1} visits no queue. Give visits[{c}] a positive entry.")
+def _count_classes(populations: Any, arrival_rates: Any, has_routing: bool) -> int:
+    if populations is not None:
+        return len(inputs.vector(populations, "populations", inputs.whole))
+    rates = inputs.vector_or_rows(arrival_rates, "arrival_rates", inputs.non_negative)
+    is_per_queue = has_routing and np.ndim(rates) == 1
+    return 1 if is_per_queue else len(rates)
+
+
+def _routing_with(visits: Array, arrival_rates: Any) -> tuple[Array, Array | None]:
+    """The simplest routing with these visits, a matrix per class: each next queue is drawn in proportion to them."""
+    kind, totals = kind_of(visits), visits.sum(axis=1, keepdims=True)
+    for c, total in enumerate(totals.ravel()):
+        if not total:
+            raise ModelError(f"Class {c + 1} visits no queue. Give visits[{c}] a positive entry.")
+    is_visited = (visits > 0)[:, :, None]
     if arrival_rates is None:
-        return (visits / totals)[:, None, :] * (visits > 0)[:, :, None], None
-    rates = inputs.array(inputs.vector(arrival_rates, "arrival_rates", inputs.non_negative), visits.dtype == object)
-    first = visits / np.maximum(totals, 1)  # with fewer visits than one, some customers never enter
-    onwards = first * (1 - 1 / np.maximum(totals, totals * 0 + 1))
-    return onwards[:, None, :] * (visits > 0)[:, :, None], rates[:, None] * first
+        return (visits / totals)[:, None, :] * is_visited, None
+    rates = kind.array(inputs.vector(arrival_rates, "arrival_rates", inputs.non_negative))
+    per_entry = np.maximum(totals, kind.one)  # with fewer visits than one, some customers never enter
+    first = visits / per_entry
+    onwards = first * (1 - 1 / per_entry)
+    return onwards[:, None, :] * is_visited, rates[:, None] * first

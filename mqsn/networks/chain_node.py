@@ -5,12 +5,13 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cached_property, partial
 from typing import Any
 
-from mqsn import inputs
+from mqsn.arithmetic import Arithmetic, Number, plain
 from mqsn.chains.chain import MarkovChain
 from mqsn.chains.duration import Duration
 from mqsn.checks.quasi_reversibility import arrival_rates, check_quasi_reversibility, role
 from mqsn.errors import ModelError
-from mqsn.inputs import Number, State
+from mqsn.inputs import State
+from mqsn.numerics.scaling import Wide, wide
 from mqsn.simulation.servers import Customer, Line, Service, pick
 from mqsn.tables import show
 
@@ -23,45 +24,61 @@ class ChainNode:
     """
 
     title = "a marked chain"
+    order = None
 
-    def __init__(self, chain: MarkovChain, kinds: dict[Any, int], name: str) -> None:
+    def __init__(
+        self, chain: MarkovChain, kinds: dict[Any, int], traffic: dict[Any, Number], kind: Arithmetic, name: str
+    ) -> None:
         self.chain, self.kinds, self.name, self.empty = chain, kinds, name, (chain.states[0], ())
-        self._rates = {
-            label: rates[0] for (kind, label), rates in arrival_rates(chain, chain._pi).items() if kind == "arrival"
-        }
-        self._class = {label: None if None in self._rates else kind for label, kind in kinds.items()}
-        for kind in set(self._class.values()) - {kind for kind, rate in self._rates.items() if rate}:
-            raise ModelError(
-                f'{name} must admit class {kind or 1} in its first state, with a move marked ("arrival", {kind or 1}).'
-            )
+        self._traffic, self._kind = traffic, kind
+        # The chain's own arrival rates by class, which is None if it has no classes.
+        self._rates = {c: rates[0] for (way, c), rates in arrival_rates(chain, chain._pi).items() if way == "arrival"}
+        self._class = {label: None if None in self._rates else c for label, c in kinds.items()}
+        for c in self._class.values():
+            if not self._rates.get(c):
+                raise ModelError(
+                    f'{name} must admit class {c or 1} in its first state, with a move marked ("arrival", {c or 1}).'
+                )
         self._from: dict[State, list[tuple[State, Number, Any]]] = {state: [] for state in chain.states}
         moves = chain._moves
         for i, j, rate, event in zip(moves.source, moves.target, moves.rate.tolist(), moves.event, strict=True):
             self._from[chain.states[i]].append((chain.states[j], rate, role(event)))
 
     @cached_property
-    def is_quasi_reversible(self) -> bool:
+    def _verdict(self) -> bool:
         return bool(check_quasi_reversibility(self.chain))
+
+    def is_quasi_reversible(self, most: int | None) -> bool:
+        return self._verdict
+
+    def sampled(self, most: int | None) -> str:
+        return ""
+
+    def is_state(self, state: State) -> bool:
+        if not isinstance(state, tuple) or len(state) != 2 or not isinstance(state[1], tuple):
+            return False
+        return state[0] in self._from and all(label in self.kinds for label in state[1])
 
     def joins(self, state: State, label: Any) -> Iterator[tuple[State, Number]]:
         inner, labels = state
-        ways = [(other, rate) for other, rate, own in self._from[inner] if own == ("arrival", self._class[label])]
+        ways = [(other, rate) for other, rate, mark in self._from[inner] if mark == ("arrival", self._class[label])]
         if not ways:
             raise ModelError(
                 f"{self.name} takes no arrival in state {show(inner)}, with {len(labels)} customers. Build its chain "
                 "with a higher limit, or lower the network's population or limit."
             )
         # Sorted by class, since the order between classes is the chain's own business.
-        longer = tuple(sorted((*labels, label), key=lambda own: self._class[own] or 0))
-        return (((other, longer), rate / sum(rate for _, rate in ways)) for other, rate in ways)
+        longer = tuple(sorted((*labels, label), key=lambda customer: self._class[customer] or 0))
+        total = sum(rate for _, rate in ways)
+        return (((other, longer), rate / total) for other, rate in ways)
 
     def moves(self, state: State) -> Iterator[tuple[State, Number, Any]]:
         inner, labels = state
-        for other, rate, own in self._from[inner]:
-            if own is None:
+        for other, rate, mark in self._from[inner]:
+            if mark is None:
                 yield (other, labels), rate, None
-            elif own[0] == "departure":
-                k = next((k for k, label in enumerate(labels) if self._class[label] == own[1]), None)
+            elif mark[0] == "departure":
+                k = next((k for k, label in enumerate(labels) if self._class[label] == mark[1]), None)
                 if k is None:
                     raise ModelError(f"{self.name} lets a customer depart from {show(inner)} who never arrived.")
                 yield (other, (*labels[:k], *labels[k + 1 :])), rate, labels[k]
@@ -75,18 +92,25 @@ class ChainNode:
         def alone(label: Any) -> Number:
             def rule(state: State) -> Iterator[tuple[State, Number, Any]]:
                 for other, rate, left in self.moves(state):
-                    ways = [(other, 1)] if left is None else self.joins(self.empty, label)
-                    yield from ((own, rate * p, None if left is None else "done") for own, p in ways)
+                    if left is None:
+                        yield other, rate, None
+                    else:
+                        for fresh, chance in self.joins(self.empty, label):
+                            yield fresh, rate * chance, "done"
 
             return MarkovChain.from_rule(rule, next(self.joins(self.empty, label))[0]).stream("done").mean
 
         labels = {kind: label for label, kind in self.kinds.items()}
         return [alone(labels[c]) if c in labels else 0 for c in range(1, classes + 1)]
 
-    def divisors(self, state: State) -> Iterator[Number]:
+    def weight(self, state: State) -> Wide:
+        """The chain's own probability, with its arrival rates exchanged for the traffic rates."""
+        inner, labels = state
         pi = self.chain.equilibrium()
-        yield pi[self.empty[0]] / pi[state[0]]
-        yield from (inputs.plain(self._rates[self._class[label]]) for label in state[1])
+        weight = wide(pi[inner] / pi[self.empty[0]], self._kind)
+        for label in labels:
+            weight *= wide(self._traffic[label] / plain(self._rates[self._class[label]]), self._kind)
+        return weight
 
     def work(self, kind: int) -> Duration | Number:
         return 1
@@ -108,7 +132,7 @@ class _ChainLine(Line):
 
     @property
     def first(self) -> Customer | None:
-        return next((own for own in self._line if self._labels[own.stop] == self._coming[1]), None)
+        return next((customer for customer in self._line if self._labels[customer.stop] == self._coming[1]), None)
 
     def join(self, now: float, customer: Customer) -> None:
         ways = [*self._node.joins(self._state, self._labels[customer.stop])]

@@ -6,154 +6,135 @@ it has the demand D_r gives the numbers (n_1, ..., n_R) the weight
 
     |n|! prod_r (D_r^n_r / n_r!) / (kappa(1) ... kappa(|n|)),
 
-and the constants are convolutions of these, over all vectors of populations.
+and the constants are convolutions of these, over all vectors of populations. For single and infinite servers,
+mean-value analysis is quicker.
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
+from functools import partial
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from mqsn import inputs
-from mqsn.chains.laws import CountLaw
-from mqsn.errors import ModelError, TooLargeError
-from mqsn.inputs import Array, Number
+from mqsn import limits
+from mqsn.arithmetic import FLOATS, Array, Number, as_array, kind_of
 from mqsn.networks.itinerary import Itinerary
-from mqsn.networks.product_form import ProductForm, centring_scale
-from mqsn.numerics.scaling import running_products
-from mqsn.queues.station import Station
+from mqsn.networks.mean_values import mean_value_step
+from mqsn.networks.product_form import SharedPopulation
+from mqsn.numerics.class_convolution import ClassSums, by_convolution
+from mqsn.numerics.scaling import Wide, first_weight, wide
+from mqsn.progress import with_progress
 from mqsn.queues.symmetric import MulticlassQueue
-
-MOST_ENTRIES, MOST_WORK, MOST_EXACT_WORK = 20_000_000, 1e10, 2e6
 
 
 class PerStop(NamedTuple):
     number: Array
     throughput: Array
-    full: Number
+    full: Number  # the probability that arrivals are turned away
+    inverse_constant: Wide = None  # 1 / G
 
 
 def _demands(plan: Itinerary, queues: Sequence[MulticlassQueue]) -> Array:
-    rates = np.array([queues[stop.queue - 1].service_rates[stop.kind - 1] or 1 for stop in plan.stops])
-    return inputs.numbers(plan.traffic / rates)
+    rates = [queues[stop.queue - 1].service_rates[stop.kind - 1] for stop in plan.stops]
+    return as_array(traffic / rate if traffic else traffic for traffic, rate in zip(plan.traffic, rates, strict=True))
 
 
 def limited(plan: Itinerary, queues: Sequence[MulticlassQueue], limit: int) -> PerStop:
-    law = ProductForm._with_total([queue._station.ratios(limit) for queue in queues], limit, (), is_limit=True)
-    per_load = inputs.numbers(
-        own.mean() / (queue._station.arrival_rate or 1) for own, queue in zip(law._marginals, queues, strict=True)
+    lengths = SharedPopulation([queue._station.weight_ratios(limit) for queue in queues], limit, is_limit=True)
+    per_load = as_array(
+        mean / (queue._station.arrival_rate or 1) for mean, queue in zip(lengths.mean(), queues, strict=True)
     )
-    unused = law._weights(len(queues)) / law._constant
     number = _demands(plan, queues) * per_load[[stop.queue - 1 for stop in plan.stops]]
-    return PerStop(number, plan.traffic * unused[1:].sum(), inputs.plain(unused[0]))
+    unused, kind = lengths._unused_places, kind_of(number)
+    # 1 / G is the probability that all queues are empty, and so all places unused.
+    empty = wide(lengths._factors[-1].at(limit), kind) / wide(lengths._constant, kind)
+    for ratios, factor in zip(lengths._ratios[:-1], lengths._factors, strict=False):
+        empty *= first_weight(ratios, lengths._scale, factor)
+    return PerStop(number, plan.traffic * kind.sum(unused._probabilities[1:]), unused[0], empty)
 
 
 def closed(plan: Itinerary, queues: Sequence[MulticlassQueue]) -> PerStop:
     demands = _demands(plan, queues)
-    number, throughput = inputs.zeros((2, len(demands)), like=demands)
+    kind = kind_of(demands)
+    number, throughput = kind.zeros(len(demands)), kind.zeros(len(demands))
     if not plan.circuits:
-        return PerStop(number, throughput, 0)
-    places = [(np.array(own.stops) - 1, [plan.stops[i - 1].queue - 1 for i in own.stops]) for own in plan.circuits]
-    table = inputs.zeros((len(places), len(queues)), like=demands)
-    for row, (stops, at) in zip(table, places, strict=True):
-        np.add.at(row, at, demands[stops])
+        return PerStop(number, throughput, kind.zero, wide(1, kind))
+    table = _by_circuit_and_queue(plan, demands)
     stations, populations = [queue._station for queue in queues], [circuit.population for circuit in plan.circuits]
-    is_plain = all(station.speed is None and station.servers in (1, math.inf) for station in stations)
-    cycles, means = (by_mean_values if is_plain else by_convolution)(table, stations, populations)
-    for r, (stops, at) in enumerate(places):
-        number[stops], throughput[stops] = means[r, at] * demands[stops] / table[r, at], cycles[r] * plan.traffic[stops]
-    return PerStop(number, throughput, 0)
+    if all(station.speed is None and station.servers in (1, math.inf) for station in stations):
+        sums = by_mean_values(table, [station.servers == 1 for station in stations], populations)
+    else:
+        speeds = [station.rates(sum(populations) + 1)[1:] for station in stations]
+        sums = by_convolution(table, speeds, populations)
+    for r, circuit in enumerate(plan.circuits):
+        for i in circuit.stops:
+            j = plan.stops[i - 1].queue - 1
+            number[i - 1] = sums.means[r, j] * demands[i - 1] / table[r, j]
+            throughput[i - 1] = sums.cycle_rates[r] * plan.traffic[i - 1]
+    return PerStop(number, throughput, kind.zero, sums.inverse_constant)
 
 
-def _require_affordable(demands: Array, populations: Sequence[int], passes: float) -> None:
-    """`passes` is how often the whole table is gone through; each pass also has an overhead per queue."""
-    exact, queues = demands.dtype == object, demands.shape[1]
-    entries = math.prod(n + 1 for n in populations) * queues
-    work = (entries + 2000 * queues * (not exact)) * passes + 30_000 * sum(populations) * (not exact)
-    if entries > MOST_ENTRIES or work > (MOST_EXACT_WORK if exact else MOST_WORK):
-        raise TooLargeError(f"The populations {tuple(populations)} are too large to sum over{' in Fractions' * exact}.")
+def _by_circuit_and_queue(plan: Itinerary, per_stop: Array) -> Array:
+    table = kind_of(per_stop).zeros((len(plan.circuits), plan.shape[1]))
+    for r, circuit in enumerate(plan.circuits):
+        for i in circuit.stops:
+            table[r, plan.stops[i - 1].queue - 1] += per_stop[i - 1]
+    return table
 
 
-def by_mean_values(demands: Array, stations: Sequence[Station], populations: Sequence[int]) -> tuple[Array, Array]:
-    """Cycles per unit of time, and mean numbers per circuit and queue. All populations with one total go at once."""
-    _require_affordable(demands, populations, 3 * len(populations))
-    shape = [n + 1 for n in populations]
-    vectors, strides = np.indices(shape, dtype=np.int32).reshape(len(shape), -1), np.cumprod([1, *shape[:0:-1]])[::-1]
-    totals, queueing = vectors.sum(axis=0), demands * [station.servers == 1 for station in stations]
-    order, ends = np.argsort(totals, kind="stable"), np.bincount(totals).cumsum()
-    present = inputs.zeros((len(totals), len(stations)), like=demands)
-    ones = present[0] + 1
-    for first, last in pairwise(ends):
-        level = order[first:last]
-        # A circuit without customers looks up some other row, and multiplies it by 0.
-        times = demands[:, None] + queueing[:, None] * present.take(level - strides[:, None], axis=0)
-        cycles = vectors[:, level] / (times @ ones)
-        present[level] = np.einsum("rn,rnj->nj", cycles, times)
-    return cycles[:, 0], cycles * times[:, 0]
+def by_mean_values(demands: Array, is_single_server: Sequence[bool], populations: Sequence[int]) -> ClassSums:
+    """Mean-value analysis over the vectors of populations. All those with one total take their step together."""
+    kind, shape = kind_of(demands), [population + 1 for population in populations]
+    subject, entries = f"The sum over the populations {tuple(populations)}", math.prod(shape) * demands.shape[1]
+    limits.TABLE_ENTRIES.check(entries, f"{subject} is too large: it", "Use fewer customers.")
+    limits.CLASS_CONVOLUTION.check(3 * entries * len(shape), f"{subject} is too large: it", "Use fewer.", kind)
+    limits.MEAN_VALUE_STEPS.check(sum(populations), f"{subject} is too large: it", "Use fewer customers.")
+
+    # The vectors are sorted by their total. fewer[r, k] is the place of vector k less one customer of circuit r.
+    vectors = np.indices(shape, dtype=np.int32).reshape(len(shape), -1)
+    totals = vectors.sum(axis=0)
+    order = np.argsort(totals, kind="stable")
+    place = np.empty(len(order), dtype=np.intp)
+    place[order] = np.arange(len(order))
+    strides = np.cumprod([1, *shape[:0:-1]])[::-1]
+    fewer = place[order - strides[:, None]]  # some other vector if the circuit is empty; that is multiplied by 0
+    vectors = vectors[:, order]
+
+    unhindered = demands.T[:, :, None]  # the axes are queue, circuit and vector
+    per_customer = np.where(np.array(is_single_server)[:, None, None], unhindered, kind.zero)
+    sum_over_queues = partial(np.add.reduce, axis=0)
+    present = kind.zeros((demands.shape[1], len(order)))
+    inverse_constant, previous = wide(1, kind), vectors[:, 0]
+    for first, last in with_progress(pairwise(np.bincount(totals).cumsum()), "Mean-value analysis", sum(populations)):
+        found = present.take(fewer[:, first:last], axis=1)
+        cycle_rates, means = mean_value_step(vectors[:, first:last], found, unhindered, per_customer, sum_over_queues)
+        present[:, first:last] = means.sum(axis=1)
+        # X = G(N - e_r) / G(N), and the last vector of each total has one customer more than that of the one before.
+        r = (vectors[:, last - 1] - previous).argmax()
+        inverse_constant *= wide(cycle_rates[r, -1], kind)
+        previous = vectors[:, last - 1]
+    return ClassSums(cycle_rates[:, 0], means[:, :, 0].T, inverse_constant)
 
 
-def by_convolution(demands: Array, stations: Sequence[Station], populations: Sequence[int]) -> tuple[Array, Array]:
-    """The same for any speeds. A queue's means come from the constants of the network without it."""
-    total, circuits = sum(populations), len(populations)
-    _require_affordable(demands, populations, 3 * total * circuits * math.log2(4 * len(stations)))
-    speeds = [station.rates(total + 1)[1:] for station in stations]
-    scales = np.ones(circuits, dtype=object) if demands.dtype == object else _scales(demands, speeds, populations)
-    loads = demands * scales[:, None]
-    weights = [running_products(load / speed) for load, speed in zip(loads.sum(axis=0), speeds, strict=True)]
-    mix = loads / np.where(loads.any(axis=0), loads.sum(axis=0), 1)
-    shifts = [((slice(None),) * r + (slice(1, None),), (slice(None),) * r + (slice(-1),)) for r in range(circuits)]
+def count_lines(plan: Itinerary, nodes: Sequence[Any], most: int) -> float:
+    """At least so many states has a finite network. It is G, if every customer in every position weighs 1.
 
-    def with_customers(constants: Array, j: int) -> Iterator[Array]:
-        """The constants after queue j has been given 0, 1, 2, ... customers, of random circuits."""
-        for _ in range(total + 1):
-            yield constants
-            constants, fewer = 0 * constants, constants
-            for share, (above, below) in zip(mix[:, j], shifts, strict=True):
-                constants[above] += share * fewer[below]
-
-    def with_queues(constants: Array, queues: Sequence[int]) -> Array:
-        for j in queues:
-            constants = sum(map(np.multiply, weights[j], with_customers(constants, j)), 0 * constants)
-            constants = constants / constants.max()
-        return constants
-
-    def without_each(constants: Array, queues: Sequence[int]) -> Iterator[Array]:
-        if len(queues) == 1:
-            yield constants
-        else:
-            left, right = queues[: len(queues) // 2], queues[len(queues) // 2 :]
-            yield from without_each(with_queues(constants, right), left)
-            yield from without_each(with_queues(constants, left), right)
-
-    nobody, means = inputs.zeros(tuple(n + 1 for n in populations), like=demands), 0 * demands
-    nobody.flat[0] += 1
-    looks = tuple((np.array(populations) - np.eye(circuits + 1, circuits, -1, dtype=int)).T)  # everyone, and one less
-    for j, others in enumerate(without_each(nobody, range(len(stations)))):
-        seen = np.array([constants[looks] for constants in with_customers(others, j)])
-        constants = weights[j] @ seen
-        if not constants[0]:
-            raise ModelError("The weights of this network lie too far apart for floats. Use smaller populations.")
-        means[:, j] = mix[:, j] * (weights[j][1:] * np.arange(1, total + 1) @ seen[:-1, 1:]) / constants[0]
-    return scales * constants[1:] / constants[0], means
-
-
-def _scales(demands: Array, speeds: Sequence[Array], populations: Sequence[int]) -> Array:
-    """A factor per circuit that changes no probability, and keeps the weights that matter in the range of floats."""
-    scales = np.array(populations) / demands.sum(axis=1)
-    for _ in range(8):
-        loads = scales @ demands
-        scales *= centring_scale([load / speed for load, speed in zip(loads, speeds, strict=True)], sum(populations))
-        loads = scales @ demands
-        means = np.array(
-            [
-                CountLaw(running_products(load / speed)).mean() / (load or 1)
-                for load, speed in zip(loads, speeds, strict=True)
-            ]
-        )
-        error = np.array(populations) / (scales * (demands @ means))
-        if np.abs(np.log(error)).max() * sum(populations) < 50:
-            break
-        scales *= error**0.5
-    return scales
+    A node that is None does not tell its customers' orders apart. It counts as infinite servers, which gives less.
+    """
+    is_line = [node is not None for node in nodes]
+    stops = FLOATS.array(plan.traffic > 0)
+    if plan.populations is None:
+        ways = [1] + [0] * min(most, limits.LINE_LENGTH.most)
+        for labels in plan.by_class_and_queue(stops).sum(axis=0)[is_line].tolist():
+            for n in range(1, len(ways)):
+                ways[n] += int(labels) * ways[n - 1]
+        return sum(ways)
+    populations = [circuit.population for circuit in plan.circuits]
+    if not populations or max(map(len, (circuit.stops for circuit in plan.circuits))) == 1:
+        return 1
+    if not limits.TABLE_ENTRIES.allows(10 * math.prod(n + 1 for n in populations) * len(nodes)):
+        return math.inf
+    inverse = by_mean_values(_by_circuit_and_queue(plan, stops), is_line, populations).inverse_constant
+    return math.inf if inverse < 1e-100 else float(1 / inverse) * (1 - 1e-9)

@@ -1,52 +1,37 @@
-"""Closed (Gordon-Newell) networks: a fixed population that circulates for ever.
-
-The traffic equations now fix the visit ratios v only up to a factor. The equilibrium is again a product,
-
-    pi(n) = prod_j prod_{k <= n_j} v_j / mu_j(k)  /  G,
-
-on the states with the right total. All the difficulty lies in the normalising constant G.
-"""
+"""Closed networks, and the theorem of Gordon and Newell."""
 
 import math
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import cached_property
-from typing import Any
+from functools import cached_property, partial
+from typing import Any, TypeAlias
 
 import numpy as np
 
-from mqsn import inputs
+from mqsn import inputs, labels, limits
+from mqsn.arithmetic import Array, Number, arithmetic_of, as_array, frozen
 from mqsn.chains.chain import MarkovChain
 from mqsn.chains.distribution import Distribution
 from mqsn.chains.lattice import require_buildable, require_uncut
-from mqsn.chains.streams import Stream
-from mqsn.errors import ModelError, TooLargeError
-from mqsn.inputs import Array, Numbers, Seed
-from mqsn.models.measures import Measures
-from mqsn.networks import buzen
-from mqsn.networks.blocking import EXCLUSIVE, Blocking
+from mqsn.chains.streams import MarkedChain, Stream
+from mqsn.errors import ModelError
+from mqsn.inputs import Matrix, Seed, Vector
+from mqsn.models.model import computed_once
+from mqsn.networks import buzen, gibbs
+from mqsn.networks.blocking import EXCLUSIVE, Acceptance, Blocking, Capacities
+from mqsn.networks.buzen import ThroughputCurve
+from mqsn.networks.mean_values import MeanValues, mean_value_step, times_per_cycle
 from mqsn.networks.migration import Network
-from mqsn.networks.product_form import ProductForm
+from mqsn.networks.product_form import SharedPopulation
 from mqsn.networks.routing import visit_ratios, with_outside
-from mqsn.queues.station import MOST_LEVELS
+from mqsn.numerics.scaling import log
 from mqsn.simulation.plan import Plan
 from mqsn.tables import Table, plural
 
-MOST_GIBBS_WORK = 3e9
+Servers: TypeAlias = float | Callable[[int], Number]  # of one queue
 
 
 class ClosedNetwork(Network):
-    """Give either `routing`, whose rows add up to 1, or the `visits` per cycle.
-
-    With visits, the chain draws each next queue in proportion to them.
-
-    `servers` is one value or one per queue: a number, math.inf, or a function that gives the queue's total
-    speed with k customers present; it counts as one server. For blocking, see OpenNetwork.
-
-    >>> loop = ClosedNetwork(population=2, service_rates=[1, 2], routing=[[0, 1], [1, 0]])
-    >>> (7 * loop.mean_number).round(9), (7 * loop.throughput).round(9)
-    (array([10.,  4.]), array([6., 6.]))
-    """
-
     population: int
     _is_by_visits: bool
     _alternatives = (("routing", "visits"),)
@@ -55,153 +40,163 @@ class ClosedNetwork(Network):
         self,
         *,
         population: int,
-        service_rates: Numbers,
-        routing: Numbers = None,
-        visits: Numbers = None,
-        servers: Numbers = 1,
-        capacities: Numbers = None,
+        service_rates: Vector,
+        routing: Matrix | None = None,
+        visits: Vector | None = None,
+        servers: Servers | Sequence[Servers] | Vector = 1,
+        capacities: Capacities = None,
         blocking: str | None = None,
-        acceptance: Numbers = None,
+        acceptance: Sequence[Acceptance] | None = None,
     ) -> None:
         if (routing is None) == (visits is None):
             raise ModelError("Give either routing or visits, and not both.")
-        inputs.same_order(service_rates, routing, visits, servers, capacities)
+        labels.require_agreement(
+            routing=(routing, "queue queue"),
+            service_rates=(service_rates, "queue"),
+            visits=(visits, "queue"),
+            servers=(servers, "queue"),
+            capacities=(capacities, "queue"),
+        )
         service = inputs.vector(service_rates, "service_rates", _service_rate)
         size, population = len(service), inputs.whole(population, "population")
         if visits is None:
-            rows = inputs.square_matrix(routing, "routing", inputs.non_negative, size)
+            given = inputs.square_matrix(routing, "routing", inputs.non_negative, size)
         else:
-            rows = [inputs.vector(visits, "visits", inputs.non_negative, size)]
-            if not any(rows[0]):
+            given = inputs.vector(visits, "visits", inputs.non_negative, size)
+            if not any(given):
                 raise ModelError("All visits are 0. Let the customers visit at least one queue.")
-        rules, staff = (
-            Blocking(size, capacities, blocking, acceptance),
-            inputs.one_or_each(servers, "servers", _servers, size),
-        )
+        rules = Blocking(size, capacities, blocking, acceptance)
         if rules.protocol == "hold" and visits is not None:
             raise ModelError('Under "hold" the visits do not determine the equilibrium. Give the routing.')
         if rules.protocol == "lose":
             raise ModelError('A closed network cannot "lose" customers. Choose another value for blocking.')
-        speeds = [
-            inputs.number(s(k), "A speed") for s in staff if callable(s) for k in range(1, min(population, 3) + 1)
-        ]
-        exact = inputs.is_exact([*service, *rules.numbers, *speeds, *(p for row in rows for p in row)])
-        given = inputs.array(rows, exact)
-        matrix = given if visits is None else inputs.frozen(np.tile(given / given.sum(), (size, 1)))
-        links = with_outside(0 * matrix[0], matrix)
+        staff = inputs.one_or_each(servers, "servers", _servers, size)
+        first_few = range(1, min(population, 3) + 1)
+        speeds = [inputs.number(speed(k), "A speed") for speed in filter(callable, staff) for k in first_few]
+        kind = arithmetic_of(service, given, speeds, rules.numbers)
+        if visits is None:
+            links = with_outside(None, kind.array(given))
+            traffic = frozen(visit_ratios(links))
+        else:
+            traffic = kind.array(given)
+            links = with_outside(None, np.tile(traffic / traffic.sum(), (size, 1)))
         self._set(
             population=population,
-            service_rates=inputs.array(service, exact),
-            routing=matrix,
+            service_rates=kind.array(service),
+            routing=kind.array(links[1:, 1:]),
             servers=tuple(staff),
             _is_by_visits=visits is not None,
             _blocking=rules,
             _most=population,
             _links=links,
-            _traffic=inputs.frozen(visit_ratios(links)) if visits is None else given[0],
+            _traffic=traffic,
         )
-        _ = self._start
+        self._set(_start=self._first_state())
+
+    _start: tuple[int, ...]
 
     def chain(self, limit: int | None = None) -> MarkovChain:
-        """The chain of the numbers per queue. A move from queue i to queue j marks the event (i, j)."""
         require_uncut(limit, self.population)
         if not self._refusing:
             require_buildable(self.population, int(np.count_nonzero(self.visits)) - 1)
         return MarkovChain.from_rule(self._rule, self._start)
 
+    @computed_once
+    def equilibrium(self) -> Distribution:
+        if not self.has_product_form:
+            return self._equilibrium_of_chain()
+        weights = []
+        for j, queue in enumerate(self._stations):
+            # The queue as if it had arrivals at rate v_j, so that w_j(k) / w_j(k - 1) = v_j / mu_j(k).
+            if j in self._refusing:
+                weights.append(self._blocking.weight_ratios(j, queue, self.population))
+            else:
+                weights.append(queue.weight_ratios(self.population))
+        # Their product over G(N), on the states with N customers. G(N) comes from Buzen's convolution.
+        product = SharedPopulation(weights, self.population, self._blocking.exclusive)
+        return product._in_order_of(self.chain)
+
     def stream(self, source: int | None, target: int | None) -> Stream:
-        """The customers who go from one queue to another; None is anywhere."""
         if self._is_by_visits:
             raise ModelError("A stream depends on the routing, and only the visits were given. Give the routing.")
-        return self._whole_chain.stream(self._chosen(source, target).__contains__)
+        chosen = self._chosen(source, target)
+        if self._refusing:
+            return self._whole_chain.stream(lambda link: link in chosen)
+        rate = self._kind.sum([self.throughput[i - 1] * self._links[i, j] for i, j in chosen if i])
+        return Stream(rate, partial(self._marked_chain, chosen))
 
-    @property
-    def is_stable(self) -> bool:
-        return True
+    def _marked_chain(self, chosen: set[tuple[int, int]]) -> MarkedChain:
+        return self._whole_chain.stream(lambda link: link in chosen)._chain
 
     @property
     def visits(self) -> Array:
-        """As given; or from the routing, per visit to the first queue that keeps its customers."""
         return self._traffic
 
     @property
     def demands(self) -> Array:
-        """The service time needed from each queue per cycle."""
         return self.visits / self.service_rates
 
     @property
     def log_normalizing_constant(self) -> float:
-        """The natural logarithm of G, for these `visits`."""
-        return float(self.buzen_table(log=True)[-1, -1])
+        self._require_no_blocking("The normalizing constant")
+        return math.fsum(map(log, buzen.growth(self._stations, self.population).tolist()))
 
     def buzen_table(self, *, log: bool = False) -> Array:
-        """G(m, j), the total weight of m customers in the first j queues, at [m, j - 1]."""
         self._require_no_blocking("Buzen's table")
-        exact = self.visits.dtype == object and not log
-        stations = self._stations if exact else [station.rounded() for station in self._stations]
-        table = buzen.table(stations, self.population, exact)[:, 1:]
-        if exact or log:
-            return table
-        if np.abs(table[np.isfinite(table)]).max() > 700:
-            raise TooLargeError("The table's entries are beyond the range of floats. Use buzen_table(log=True).")
-        return np.exp(table)
+        return buzen.table(self._stations, self.population, as_logarithms=log)
 
-    def mean_value_analysis(self) -> buzen.MeanValues:
-        """`mean_sojourn_time`, `throughput` and `mean_number` with m = 0, 1, ... customers, at [m, queue - 1]."""
+    def mean_value_analysis(self) -> MeanValues:
         self._require_no_blocking("Mean-value analysis")
-        return buzen.MeanValues(self._stations, self.population, self.visits)
+        # Over one cycle, a customer spends v_j W_j(m) = unhindered[m][j] + per_customer[j] L_j(m - 1) at queue j.
+        unhindered, per_customer = times_per_cycle(self._stations, self.population)
+        sum_over_queues = self._kind.ones(len(self.servers)).dot
+        mean_numbers = [self._kind.zeros(len(self.servers))]  # L(0)
+        cycles = [self._kind.zero]  # X(0)
+        for m in range(1, self.population + 1):
+            # By the arrival theorem, the customer finds L(m - 1). That gives W(m), then X(m), and then L(m).
+            cycle_rate, mean_number = mean_value_step(m, mean_numbers[-1], unhindered[m], per_customer, sum_over_queues)
+            cycles.append(cycle_rate)
+            mean_numbers.append(mean_number)
+        return MeanValues(self._stations, np.array(cycles), np.array(mean_numbers))
 
-    def throughput_curve(self) -> buzen.ThroughputCurve:
-        """`throughput` in cycles per unit of time, with its `lower_bound` and `upper_bound`, for each `population`."""
+    def throughput_curve(self) -> ThroughputCurve:
         self._require_no_blocking("The throughput curve")
-        return buzen.ThroughputCurve(self._stations, self.population, self.visits)
+        return ThroughputCurve(self._stations, self.population)
 
     def seen_on_arrival(self) -> Distribution:
-        """Where a moving customer finds the others: the equilibrium with one customer less."""
         self._require_no_blocking("The arrival theorem")
         if not self.population:
             raise ModelError("With population 0 nobody ever arrives. Raise the population.")
-        return self.replace(population=self.population - 1).equilibrium()
+        return self.replace(population=self.population - 1, service_rates=self.service_rates).equilibrium()
 
     def gibbs_sample(self, sweeps: int, *, seed: Seed = None) -> Array:
-        """One state per row, drawn without the normalising constant. Drop the first rows as a warm-up.
-
-        In a sweep each queue pools its customers with a random partner, and they are divided anew by weight.
-        """
         self._require_no_blocking("The Gibbs sampler")
-        sweeps, rng = inputs.whole(sweeps, "sweeps", least=1), inputs.random_generator(seed)
-        visited, state = self.visits.nonzero()[0].tolist(), list(self._start)
-        if sweeps * len(state) * (1000 + self.population) > MOST_GIBBS_WORK:
-            raise TooLargeError(f"{sweeps:,} sweeps are too many for this network. Use fewer.")
-        log_w = {j: np.append(0, np.log(self._stations[j].rounded().ratios(self.population)).cumsum()) for j in visited}
-        samples = np.empty((sweeps, len(state)), dtype=np.int64)
-        for sample in samples:
-            for k, (shift, pick) in enumerate(rng.random((len(visited), 2)).tolist() if len(visited) > 1 else ()):
-                i, j = visited[k], visited[(k + 1 + int(shift * (len(visited) - 1))) % len(visited)]
-                pooled = state[i] + state[j]
-                logs = log_w[i][: pooled + 1] + log_w[j][pooled::-1]
-                cumulative = np.exp(logs - logs.max()).cumsum()
-                state[i] = int(cumulative.searchsorted(pick * cumulative[-1]))
-                state[j] = pooled - state[i]
-            sample[:] = state
-        return samples
+        sweeps = inputs.whole(sweeps, "sweeps", least=1)
+        steps = sweeps * len(self.servers) * (1000 + self.population)
+        limits.GIBBS_STEPS.check(steps, f"With {sweeps:,} sweeps this network", "Use fewer.")
+        return gibbs.sample(self._stations, self._start, sweeps, inputs.random_generator(seed))
+
+    def _require_stable(self) -> None:
+        """There are finitely many states."""
 
     @cached_property
     def _loads(self) -> Array:
         """Relative to each other only. A server whose speed varies counts with the whole population present."""
         top = max(self.population, 1)
-        return inputs.numbers(s.arrival_rate / s.rate(top) if s.speed else s.load for s in self._stations)
+        return as_array(
+            queue.load if queue.speed is None else queue.arrival_rate / queue.rate(top) for queue in self._stations
+        )
 
-    @cached_property
-    def _start(self) -> tuple[int, ...]:
+    def _first_state(self) -> tuple[int, ...]:
         """Fill the visited queues in turn, leaving a place free for as long as possible."""
         state, left = [0] * len(self.servers), self.population
-        rooms = {j: self._true_room(j) for j in self.visits.nonzero()[0].tolist()}
+        rooms = {j: self._true_room(j) for j in np.flatnonzero(self.visits).tolist()}
         for spare in 1, 0:
             for j, room in rooms.items():
                 added = int(max(0, min(left, room - spare - state[j])))
-                state[j], left = state[j] + added, left - added
-                if self.blocking in EXCLUSIVE and state[j] == room:
+                state[j] += added
+                left -= added
+                if not left or (self.blocking in EXCLUSIVE and state[j] == room):
                     break
         if left:
             raise ModelError(
@@ -219,17 +214,6 @@ class ClosedNetwork(Network):
         if self._refusing:
             raise ModelError(f"{what} is for networks without blocking. Use equilibrium() or the measures.")
 
-    def _product_form(self) -> ProductForm:
-        ratios = [self._ratios(j, self.population if visits else 0) for j, visits in enumerate(self.visits)]
-        return ProductForm._with_total(ratios, self.population, self._exclusive, is_limit=False)
-
-    @cached_property
-    def _measures(self) -> Measures:
-        is_plain = self.visits.dtype != object and not self._refusing and all(own == 1 for own in self.servers)
-        is_quick = is_plain and 2 <= self.population <= min(MOST_LEVELS, buzen.MOST_WORK / len(self.servers))
-        quick = buzen.single_server_measures(self.visits, self.service_rates, self.population) if is_quick else None
-        return quick or super()._measures
-
     def _simulation_plan(self) -> Plan:
         return replace(super()._simulation_plan(), starts=dict(enumerate(self._start, start=1)))
 
@@ -242,7 +226,7 @@ def _servers(value: Any, name: str) -> Any:
     return value if callable(value) else inputs.server_count(value, name)
 
 
-def _service_rate(value: Any, name: str) -> Any:
+def _service_rate(value: Any, name: str) -> Number:
     if callable(value):
         raise ModelError(f"{name} is a function. Give a number, and put the speed with k customers in servers.")
     return inputs.positive(value, name)

@@ -6,21 +6,28 @@ pair. Stops are numbered from 1, with 0 for the outside, so the traffic equation
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from mqsn import inputs
+from mqsn.arithmetic import Arithmetic, Array, kind_of
 from mqsn.chains.discrete import DiscreteChain
 from mqsn.errors import ModelError, ReducibleError
-from mqsn.inputs import Array, Numbers
-from mqsn.networks.routing import as_moves, by_class, reachable, traffic_rates, with_outside
+from mqsn.networks.routing import by_class, reachable, tour, traffic_rates, with_outside
+from mqsn.numerics.moves import Moves
+from mqsn.tables import show
 
 
 class Stop(NamedTuple):
     kind: int  # the class or type
     queue: int
     label: Any  # how a customer at this stop is written in a state
+
+    @property
+    def name(self) -> str:
+        return f"class {self.kind} at queue {self.queue}"
 
 
 class Circuit(NamedTuple):
@@ -42,89 +49,91 @@ class Itinerary:
     populations: list[int] | None
 
     @classmethod
-    def of_routes(cls, routes: Any, queues: int, arrival_rates: Any, populations: Any, exact: bool) -> "Itinerary":
-        def stages(route: Any, name: str) -> list[int]:
-            return inputs.vector(route, name, lambda queue, own: inputs.whole(queue, own, least=1, most=queues))
+    def of_routes(cls, routes: Any, queues: int, arrival_rates: Any, populations: Any, kind: Arithmetic) -> "Itinerary":
+        def queue_number(value: Any, name: str) -> int:
+            return inputs.whole(value, name, least=1, most=queues)
 
-        listed = inputs.vector(routes, "routes", stages)
-        stops = [Stop(u, queue, (u, s)) for u, route in enumerate(listed, 1) for s, queue in enumerate(route, 1)]
-        rates = (
-            [0] * len(listed)
-            if arrival_rates is None
-            else inputs.vector(arrival_rates, "arrival_rates", inputs.non_negative, len(listed))
-        )
-        links, first = np.zeros((len(stops) + 1,) * 2, dtype=object), 1
-        for route, rate in zip(listed, rates, strict=True):
-            own = np.arange(first, first := first + len(route))
-            links[0, own[0]], links[own, np.append(own[1:], 0 if populations is None else own[0])] = rate, 1
-        sizes = None if populations is None else inputs.vector(populations, "populations", inputs.whole, len(listed))
-        return cls(stops, inputs.array(links, exact), (len(listed), queues), sizes)
+        listed = inputs.vector(routes, "routes", lambda route, name: inputs.vector(route, name, queue_number))
+        if populations is None:
+            arrival_rates = inputs.vector(arrival_rates, "arrival_rates", inputs.non_negative, len(listed))
+        else:
+            populations = inputs.vector(populations, "populations", inputs.whole, len(listed))
+        stops: list[Stop] = []
+        links = kind.zeros((sum(map(len, listed)) + 1,) * 2)
+        for u, route in enumerate(listed, start=1):
+            first = len(stops) + 1
+            stops += [Stop(u, queue, (u, stage)) for stage, queue in enumerate(route, start=1)]
+            after_the_last = 0 if populations is None else first
+            for source, target in pairwise([*range(first, len(stops) + 1), after_the_last]):
+                links[source, target] = kind.one
+            if populations is None:
+                links[0, first] = kind.number(arrival_rates[u - 1])
+        return cls(stops, links, (len(listed), queues), populations)
 
     @classmethod
     def of_routing(
-        cls, routing: Numbers, queues: int, arrival_rates: Any, populations: Any, exact: bool
+        cls, routing: Any, queues: int, arrival_rates: Any, populations: Any, kind: Arithmetic
     ) -> "Itinerary":
         if populations is None:
-            rates = np.array(
-                inputs.vector_or_rows(arrival_rates, "arrival_rates", inputs.non_negative), dtype=object, ndmin=2
+            rates = np.atleast_2d(
+                kind.array(inputs.vector_or_rows(arrival_rates, "arrival_rates", inputs.non_negative))
             )
             if rates.shape[1] != queues:
                 raise ModelError(
                     f"With routing, arrival_rates needs a row per class and a column for each of the {queues} queues."
                 )
+            classes, arriving = len(rates), rates.ravel()
         else:
             populations = inputs.vector(populations, "populations", inputs.whole)
-            rates = np.zeros((len(populations), queues), dtype=int)
-        rows = by_class(routing, len(rates), queues)
-        stops = [Stop(c, j, c) for c in range(1, len(rates) + 1) for j in range(1, queues + 1)]
-        links = with_outside(
-            inputs.array(rates.ravel().tolist(), exact),
-            inputs.array(rows, exact),
-            lambda i: f"class {stops[i].kind} at queue {stops[i].queue}",
-        )
-        return cls(stops, links, (len(rates), queues), populations)
+            classes, arriving = len(populations), None
+        stops = [Stop(c, j, c) for c in range(1, classes + 1) for j in range(1, queues + 1)]
+        matrix = kind.array(by_class(routing, classes, queues))
+        return cls(stops, with_outside(arriving, matrix, lambda i: stops[i].name), (classes, queues), populations)
 
     @cached_property
     def traffic(self) -> Array:
         """Per stop. In a closed network these are visit ratios, with 1 at the first stop of each circuit."""
         if self.populations is None:
-            return traffic_rates(self.links, self._name)
-        traffic = inputs.zeros(len(self.stops), like=self.links)
+            return traffic_rates(self.links, lambda i: self.stops[i].name)
+        traffic = kind_of(self.links).zeros(len(self.stops))
         for circuit in self.circuits:
-            tour = DiscreteChain._named(as_moves(self.links).among(np.array(circuit.stops)), None)._pi
-            traffic[np.array(circuit.stops) - 1] = tour / tour[0]
+            traffic[np.array(circuit.stops) - 1] = tour(self.links, circuit.stops)
         return traffic
 
     @cached_property
     def circuits(self) -> list[Circuit]:
         circuits: dict[tuple[int, ...], dict[int, int]] = {}
         for kind, population in enumerate(self.populations or (), start=1):
-            used = [i for i, stop in enumerate(self.stops, start=1) if stop.kind == kind and self.links[i, 1:].any()]
-            if not population:
-                continue
-            if not used:
-                raise ModelError(f"Class {kind} has customers, but the routing sends them nowhere. Give it a route.")
-            onwards = {i: reachable(self.links, [i]) for i in reachable(self.links, used)}
-            for i in sorted(onwards.keys() - {0}):
-                if self.links[i, 0]:
-                    raise ModelError(
-                        f"A closed network cannot leak, but {self._name(i - 1)} does. Make its routing add up to 1."
-                    )
-            closed = {tuple(sorted(own)) for i, own in onwards.items() if all(i in onwards[k] for k in own)}
-            if len(closed) > 1:
-                raise ReducibleError(
-                    f"Customers of class {kind} can end up in {len(closed)} separate circuits. Give each its own class."
-                )
-            (stops,) = closed
-            start = next((i for i in stops if self.stops[i - 1].kind == kind), stops[0])
-            starts = circuits.setdefault(stops, {})
-            starts[start] = starts.get(start, 0) + population
+            if population:
+                stops = self._circuit_of(kind)
+                start = next((i for i in stops if self.stops[i - 1].kind == kind), stops[0])
+                starts = circuits.setdefault(stops, {})
+                starts[start] = starts.get(start, 0) + population
         return [Circuit(list(stops), starts) for stops, starts in circuits.items()]
 
-    def _name(self, index: int) -> str:
-        return f"class {self.stops[index].kind} at queue {self.stops[index].queue}"
+    def _circuit_of(self, kind: int) -> tuple[int, ...]:
+        """The stops that the customers of a class end up touring."""
+        used = [i for i, stop in enumerate(self.stops, start=1) if stop.kind == kind and self.links[i, 1:].any()]
+        if not used:
+            raise ModelError(f"Class {kind} has customers, but the routing sends them nowhere. Give it a route.")
+        reached = sorted(reachable(self.links, used) - {0})
+        for i in reached:
+            if self.links[i, 0]:
+                total = 1 - self.links[i, 0]
+                raise ModelError(
+                    f"A closed network cannot leak, but the routing out of {self.stops[i - 1].name} adds up to "
+                    f"{show(total, 13)}.{inputs.rescaling_advice(total) or ' Make it add up to 1.'}"
+                )
+        customer = DiscreteChain._named(Moves.of_matrix(self.links).among(np.array(reached)), reached)
+        if len(customer.closed_classes) > 1:
+            raise ReducibleError(
+                f"Customers of class {kind} can end up in {len(customer.closed_classes)} separate circuits. "
+                "Give each its own class."
+            )
+        return customer.closed_classes[0]
 
     def by_class_and_queue(self, per_stop: Array) -> Array:
-        totals = inputs.zeros(self.shape, like=per_stop)
-        np.add.at(totals, tuple(np.array([(stop.kind, stop.queue) for stop in self.stops]).T - 1), per_stop)
+        totals = kind_of(per_stop).zeros(self.shape)
+        for stop, value in zip(self.stops, per_stop, strict=True):
+            totals[stop.kind - 1, stop.queue - 1] += value
         return totals

@@ -1,133 +1,110 @@
-"""Kelly-Whittle networks: service speeds, and even the routing, may depend on the whole state.
-
-A customer leaves queue i for queue j, while the others form the base state m = n - e_i, at the rate
-
-    psi(m) / phi(n) * mu_i * p_ij(m).
-
-Then pi(n) is proportional to phi(n) H(n) / prod_j mu_j^n_j, where H solves the traffic equations of every
-base state. With fixed routing, H(n) = prod_j lambda_j^n_j.
-"""
+"""Kelly-Whittle networks: service speeds, and even the routing, may depend on the whole state."""
 
 import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from functools import cached_property, lru_cache
-from typing import Any
+from itertools import islice
+from typing import Any, TypeAlias
 
 import numpy as np
 
-from mqsn import inputs
+from mqsn import inputs, labels, limits
+from mqsn.arithmetic import Arithmetic, Array, Number, arithmetic_of, as_array, kind_of
 from mqsn.chains.chain import MarkovChain
 from mqsn.chains.distribution import Distribution
-from mqsn.chains.lattice import chain_up_to, moved, require_uncut, splits
+from mqsn.chains.lattice import chain_up_to, count_splits, moved, require_uncut, splits
 from mqsn.errors import ModelError, ReducibleError, TooLargeError
-from mqsn.inputs import Array, Number, Numbers, State
+from mqsn.inputs import Matrix, State, Vector
 from mqsn.models.measures import measures_table
-from mqsn.models.model import times_by_little
+from mqsn.models.model import BY_THE_CHAIN, computed_once
+from mqsn.networks import routing as routings
 from mqsn.networks.base_states import Census, NoSolutionError
-from mqsn.networks.routing import by_class, reversed_routing, routes, traffic_rates, visit_ratios, with_outside
+from mqsn.networks.routing import ClassRouting, Link, links_by_source, migrations, with_outside
+from mqsn.numerics.scaling import Wide, narrow, wide
 from mqsn.simulation.plan import Plan
 from mqsn.simulation.simulated import Simulated
 from mqsn.tables import Table, plural, show
 
-MOST_TRIED_STARTS, MOST_SOLVED_STATES = 200_000, 20_000
+Counts: TypeAlias = tuple[int, ...]
+StateFunction: TypeAlias = Callable[[Counts], Number] | Mapping[Counts, Number]
 
 
 class KellyWhittleNetwork(Simulated):
-    """Give `arrival_rates` for an open network, or `population` for a closed one.
-
-    `psi` and `phi` are functions of a state, or dicts in which a missing state has the value 0. For
-    state-dependent routing, `routing` and `arrival_rates` may be functions of the base state.
-
-    With customer types, `service_rates` and `arrival_rates` are type x queue, and `routing` is a dict
-    {((type, queue), (type, queue)): probability}. A state then lists type 1 at each queue, then type 2, ...
-
-    >>> shared = lambda n: math.comb(sum(n), n[0])  # two queues share one server equally
-    >>> pair = KellyWhittleNetwork(arrival_rates=[1, 1], service_rates=[4, 4], routing=[[0, 0], [0, 0]],
-    ...                            psi=shared, phi=shared)
-    >>> pair.mean_number.round(12)
-    array([0.5, 0.5])
-    """
-
     service_rates: Array
     routing: Any
-    psi: Any
-    phi: Any
+    psi: StateFunction
+    phi: StateFunction
     arrival_rates: Any
     population: int | None
-    _links_on: Callable[[State], Array]
+    _alternatives = (("arrival_rates", "population"),)
 
     def __init__(
         self,
         *,
-        service_rates: Numbers,
-        routing: Numbers,
-        psi: Any,
-        phi: Any,
-        arrival_rates: Numbers = None,
+        service_rates: Vector | Matrix,
+        routing: ClassRouting | Callable[[Counts], ClassRouting],
+        psi: StateFunction,
+        phi: StateFunction,
+        arrival_rates: Vector | Matrix | Callable[[Counts], Vector | Matrix] | None = None,
         population: int | None = None,
     ) -> None:
         if (arrival_rates is None) == (population is None):
             raise ModelError("Give either arrival_rates or population, and not both.")
-        for name, function in [("psi", psi), ("phi", phi)]:
+        for name, function in ("psi", psi), ("phi", phi):
             if not callable(function) and not isinstance(function, Mapping):
                 raise ModelError(f"{name} must be a function of the state or a dict, but it is {function!r}.")
-        service = inputs.vector_or_rows(service_rates, "service_rates", inputs.positive)
-        shape, size = np.shape(service), np.size(service)
-
-        def read(base: State) -> tuple[list[Any], list[list[Any]]]:
-            arriving, going = (given(base) if callable(given) else given for given in (arrival_rates, routing))
-            arriving = np.zeros(shape, dtype=int) if arriving is None else arriving
-            rates = inputs.vector_or_rows(arriving, "arrival_rates", inputs.non_negative, shape)
-            return np.array(rates, dtype=object).ravel().tolist(), by_class(going, size // shape[-1], shape[-1])
-
-        population = None if population is None else inputs.whole(population, "population")
-        arriving, rows = read((max((population or 0) - 1, 0),) + (0,) * (size - 1))
-        exact = inputs.is_exact([*np.array(service, dtype=object).flat, *arriving, *(p for row in rows for p in row)])
-
-        @lru_cache(maxsize=4096)
-        def links_on(base: State) -> Array:
-            entering, going = read(base) if base else (arriving, rows)
-            links = with_outside(inputs.array(entering, exact), inputs.array(going, exact))
-            if population is not None and links[:, 0].any():
-                visit_ratios(links)  # raises, and names the row that leaks
-            return links
-
-        varies = callable(routing) or callable(arrival_rates)
-        self._set(
-            service_rates=inputs.array(service, exact),
-            routing=routing if callable(routing) else inputs.array(rows, exact),
-            arrival_rates=arrival_rates
-            if arrival_rates is None or callable(arrival_rates)
-            else inputs.array(arriving, exact).reshape(shape),
-            psi=psi if callable(psi) else dict(psi),
-            phi=phi if callable(phi) else dict(phi),
-            population=population,
-            _links_on=links_on if varies else lambda base: links_on(()),
+        has_types = np.ndim(getattr(service_rates, "values", 0)) == 2
+        labels.require_agreement(
+            routing=(routing, "place place" if has_types and hasattr(routing, "axes") else "queue queue"),
+            service_rates=(service_rates, "type queue"),
+            arrival_rates=(arrival_rates, "type queue"),
         )
-        if not varies:
-            _ = self.traffic_rates
+        service = inputs.vector_or_rows(service_rates, "service_rates", inputs.positive)
+        population = None if population is None else inputs.whole(population, "population")
+        shape = np.shape(service)
+        some_base = (max((population or 0) - 1, 0),) + (0,) * (math.prod(shape) - 1)
+        arriving, rows = _read_routing(arrival_rates, routing, shape, some_base)
+        kind = arithmetic_of(service, arriving, rows)
+        if not callable(routing):
+            routing = kind.array(rows)
+        if arrival_rates is not None and not callable(arrival_rates):
+            arrival_rates = kind.array(arriving)
+        self._set(service_rates=kind.array(service), routing=routing, arrival_rates=arrival_rates)
+        self._set(psi=psi, phi=phi, population=population, _floats_seen=set())
+        if self._has_fixed_routing:
+            _ = self.traffic_rates  # refuses a routing that traps or leaks
+
+    _floats_seen: set[str]  # the names of the functions that have given a float
 
     def chain(self, limit: int | None = None) -> MarkovChain:
-        """The chain of the numbers present. A move from place i to place j of the state marks the event (i, j)."""
         if self.population is not None:
             require_uncut(limit, self.population)
-        if self.population is not None or (limit is None and self._is_finite):
+        if self.population is not None or (limit is None and self._may_be_finite):
             return MarkovChain.from_rule(self._rule, self._start)
         return chain_up_to(self._rule, self._start, limit, None)
 
+    @computed_once
     def equilibrium(self) -> Distribution:
-        """By the theorem. If the traffic equations have no solution, a finite chain is solved instead."""
-        return self._law
+        if not self.has_product_form:
+            return self._equilibrium_of_chain()
+        # The census solves the traffic equations for H, and sums the weights phi(n) H(n) / prod_j mu_j^n_j.
+        pi = self._census.law(is_exact=lambda: not self._floats_seen)
+        return pi._in_order_of(self.chain) if pi.is_finite else pi
+
+    def _weight(self, n: State, traffic_weight: Wide) -> Wide:
+        weight = wide(self._phi(n), self._kind) * traffic_weight
+        for mu, customers in zip(self._wide_service_rates, n, strict=True):
+            weight /= mu**customers
+        return weight
 
     @property
     def traffic_rates(self) -> Array:
-        """The solution of the traffic equations with fixed routing; for a closed network, the visit ratios."""
-        if callable(self.routing) or callable(self.arrival_rates):
+        if not self._has_fixed_routing:
             raise ModelError(
                 "With state-dependent routing there are no fixed traffic rates. Use traffic_weight(state)."
             )
-        solve = traffic_rates if self.population is None else visit_ratios
+        solve = routings.traffic_rates if self.population is None else routings.visit_ratios
         try:
             return solve(self._links_on(())).reshape(self.service_rates.shape)
         except ReducibleError:
@@ -138,107 +115,216 @@ class KellyWhittleNetwork(Simulated):
                 "For a population per type, use BCMPNetwork."
             ) from None
 
-    def traffic_weight(self, state: State) -> Number:
-        """H(state), the solution of the state-dependent traffic equations; the first state of the chain has 1."""
-        if isinstance(self._census, NoSolutionError):
-            raise ModelError(str(self._census))
-        return self._census.traffic_weight(inputs.as_state(state))
+    def traffic_weight(self, state: Vector) -> Number:
+        if self._contradiction is not None:
+            raise ModelError(self._contradiction)
+        n = inputs.as_state(state)
+        if not isinstance(n, tuple) or not inputs.counts(n) or not self._census.reaches(n):
+            raise ModelError(f"{n!r} is not a state of this network.")
+        return narrow(self._census.traffic[n])
 
     @property
     def has_product_form(self) -> bool:
-        return not isinstance(self._census, NoSolutionError)
+        return self._contradiction is None
 
     @property
     def mean_number(self) -> Array:
-        return inputs.numbers(self._law.mean()).reshape(self.service_rates.shape)
+        return as_array(np.ravel(self.equilibrium().mean())).reshape(self.service_rates.shape)
 
     @cached_property
     def throughput(self) -> Array:
-        speeds = self._law.expect(lambda n: [self._speed(n, i) for i in range(1, len(n) + 1)])
-        return inputs.numbers(self.service_rates.ravel() * speeds).reshape(self.service_rates.shape)
+        rates = self.equilibrium().expect(lambda n: self._speeds(n)[1:])
+        return as_array(np.ravel(rates)).reshape(self.service_rates.shape)
 
     @property
     def mean_sojourn_time(self) -> Array:
-        """Per visit; one service time where nobody comes."""
-        return times_by_little(self.mean_number, self.throughput, 1 / self.service_rates)
+        times = []
+        for j, (number, flow) in enumerate(zip(self.mean_number.flat, self.throughput.flat, strict=True), start=1):
+            if flow:
+                times.append(number / flow)  # Little's law
+            else:
+                times.append(math.inf if number else self._time_of_a_rare_visitor(j))
+        return as_array(times).reshape(self.service_rates.shape)
+
+    def _time_of_a_rare_visitor(self, j: int) -> Number:
+        """The limit as the traffic to a queue tends to 0.
+
+        The visitor finds the others in a base state m, as any moving customer does, and leaves at the rate
+        mu_j psi(m) / phi(m + e_j).
+        """
+        mu, one = self.service_rates.item(j - 1), self._kind.one
+
+        def flow_and_time(n: State) -> tuple[Number, Number]:
+            flow = time = 0 * one
+            for i, speed in enumerate(self._speeds(n)):
+                base = moved(n, i, 0)
+                if speed and (phi := self._value("phi", moved(base, 0, j))):
+                    flow += speed
+                    time += speed * self._quotient(phi, self._psi(base)) / mu
+            return flow, time
+
+        flow, time = np.ravel(self.equilibrium().expect(flow_and_time)).tolist()
+        if flow:
+            return time / flow
+        empty = (0,) * self.service_rates.size
+        phi, psi = self._value("phi", moved(empty, 0, j)), self._psi(empty)
+        return phi / (mu * psi) if phi and psi else 1 / mu
 
     def reversed(self) -> "KellyWhittleNetwork":
-        """The network that the backward film shows: the same but for the routing, which must be fixed."""
-        arrival_rates, routing = reversed_routing(self._links_on(()), self.traffic_rates.ravel())
-        is_open = self.population is None
-        return self.replace(
-            routing=routing, arrival_rates=arrival_rates.reshape(self.service_rates.shape) if is_open else None
-        )
+        traffic = self.traffic_rates.ravel()
+        arrival_rates, routing = routings.reversed_routing(self._links_on(()), traffic)
+        if self.population is not None:
+            return self.replace(routing=routing)
+        return self.replace(routing=routing, arrival_rates=arrival_rates.reshape(self.service_rates.shape))
+
+    # The rules
+
+    def _rule(self, n: State) -> Iterator[tuple[State, Number, Any]]:
+        return migrations(n, self._speeds(n), self._links_from)
+
+    def _speeds(self, n: State) -> list[Number]:
+        """How fast a customer leaves each queue i, with the outside first: mu_i psi(n - e_i) / phi(n)."""
+        zero, phi = self._kind.zero, self._phi(n)
+        speeds = [self._quotient(self._psi(n), phi) if self.population is None else zero]
+        for i, (mu, customers) in enumerate(zip(self.service_rates.ravel().tolist(), n, strict=True), start=1):
+            speeds.append(self._quotient(self._psi(moved(n, i, 0)), phi) * mu if customers else zero)
+        return speeds
+
+    def _quotient(self, above: Number, below: Number) -> Number:
+        """Whole numbers beyond the range of floats can be divided, but not multiplied by a float."""
+        if self._kind.is_exact:
+            above = self._kind.one * above
+        return above / below
+
+    def _links_from(self, i: int, base: State) -> list[Link]:
+        return self._listed_links_on(() if self._has_fixed_routing else base)[i]
+
+    @cached_property
+    def _listed_links_on(self) -> Callable[[State], list[list[Link]]]:
+        return lru_cache(4096)(lambda base: links_by_source(self._links_on(base)))
+
+    @cached_property
+    def _links_on(self) -> Callable[[State], Array]:
+        """The routing of a base state, with the outside as queue 0."""
+
+        @lru_cache(4096)
+        def links_on(base: State) -> Array:
+            arriving, rows = _read_routing(self.arrival_rates, self.routing, self.service_rates.shape, base)
+            if arriving is not None:
+                return with_outside(self._kind.array(arriving).ravel(), self._kind.array(rows))
+            links = with_outside(None, self._kind.array(rows))
+            if links[:, 0].any():
+                routings.visit_ratios(links)  # raises, and names the row that leaks
+            return links
+
+        return (lambda base: links_on(())) if self._has_fixed_routing else links_on
+
+    @property
+    def _has_fixed_routing(self) -> bool:
+        return not callable(self.routing) and not callable(self.arrival_rates)
+
+    @cached_property
+    def _kind(self) -> Arithmetic:
+        return kind_of(self.service_rates)
+
+    @cached_property
+    def _wide_service_rates(self) -> list[Wide]:
+        return [wide(rate, self._kind) for rate in self.service_rates.ravel().tolist()]
 
     def _value(self, name: str, state: State) -> Number:
         function = getattr(self, name)
         value = function(state) if callable(function) else function.get(state, 0)
-        if type(value) in (int, float) and 0 <= value < math.inf:  # a shortcut for the usual case
-            return value
-        return inputs.non_negative(value, f"{name}({show(state)})")
+        if not (type(value) in (int, float) and 0 <= value < math.inf):  # the name takes long to write
+            value = inputs.non_negative(value, f"{name}({show(state)})")
+        if isinstance(value, float):
+            self._floats_seen.add(name)
+        return value
 
-    def _positive_phi(self, state: State) -> Number:
-        if not (value := self._value("phi", state)):
+    def _psi(self, base: State) -> Number:
+        return self._value("psi", base)
+
+    def _phi(self, state: State) -> Number:
+        value = self._value("phi", state)
+        if not value:
             raise ModelError(
                 f"The network can reach {show(state)}, where phi is 0. To keep it out, make psi 0 on every base "
                 "state that has a corner outside the state space. If a float underflowed, return a Fraction."
             )
         return value
 
-    def _speed(self, n: State, i: int) -> Number:
-        above, below = self._value("psi", moved(n, i, 0)) if not i or n[i - 1] else 0, self._positive_phi(n)
-        return above / (inputs.exactly(below) if self.service_rates.dtype == object else below)
-
-    def _rule(self, n: State) -> Iterator[tuple[State, Number, tuple[int, int]]]:
-        for i, rate in enumerate([self.population is None, *self.service_rates.ravel().tolist()]):
-            if rate and (speed := self._speed(n, i)):
-                for _, j, entry in routes(self._links_on(moved(n, i, 0))[i : i + 1]):
-                    yield moved(n, i, j), speed * rate * entry, (i, j)
-
     @cached_property
     def _start(self) -> State:
-        size = self.service_rates.size
         if self.population is None:
-            return (0,) * size
-        is_fixed = not callable(self.routing)
-        rooms = [math.inf if v else 0 for v in self.traffic_rates.flat] if is_fixed else [math.inf] * size
+            return (0,) * self.service_rates.size
         allowed = None
-        for _, n in zip(range(MOST_TRIED_STARTS), splits(self.population, rooms), strict=False):
+        for n in islice(splits(self.population, self._rooms), limits.SUMMED_STATES.most):
             if self._value("phi", n):
-                if not self.population or any(self._speed(n, i) for i in range(1, size + 1)):
+                if not self.population or any(self._speeds(n)):
                     return n
                 allowed = allowed or n
         if allowed is None:
             raise ModelError(f"No state with {self.population} customers was found in which phi is positive.")
         return allowed
 
+    @property
+    def _rooms(self) -> list[float]:
+        """0 for the queues that nobody visits."""
+        if not self._has_fixed_routing:
+            return [math.inf] * self.service_rates.size
+        return [math.inf if traffic else 0 for traffic in self.traffic_rates.flat]
+
+    # The theorem
+
     @cached_property
-    def _census(self) -> Census | NoSolutionError:
+    def _census(self) -> Census:
+        rates, is_open = self.service_rates.ravel(), self.population is None
+        if not is_open and self._has_fixed_routing:
+            self._refuse_too_many_states()
+        return Census(self._start, rates, self._links_on, self._psi, self._phi, self._weight, is_open)
+
+    def _refuse_too_many_states(self) -> None:
+        """Without spending time on them: a sample shows which share of all the ways to place the customers is allowed."""
+        population, is_visited = self.population or 0, np.array(self._rooms) > 0
+        ways = count_splits(population, self._rooms)
+        if limits.SUMMED_STATES.allows(ways):
+            return
+        rng = np.random.default_rng(0)
+        shares = np.zeros((100, len(is_visited)))
+        shares[:, is_visited] = rng.dirichlet(np.ones(is_visited.sum()), len(shares))
+        states = map(tuple, rng.multinomial(population, shares).tolist())
+        allowed = sum(bool(self._value("phi", n)) and any(self._speeds(n)) for n in states)
+        if allowed >= 10:
+            estimate = ways if allowed == len(shares) else ways * allowed // (2 * len(shares))
+            limits.SUMMED_STATES.check(estimate, "The sum of the weights", "Use fewer customers, or simulate it.")
+
+    @cached_property
+    def _contradiction(self) -> str | None:
+        """Why the traffic equations have no solution. With fixed routing they always have one (Theorem 3c.2)."""
+        if self._has_fixed_routing:
+            return None
         try:
-            return Census(
-                self._start,
-                self.service_rates.ravel(),
-                self._links_on,
-                lambda m: self._value("psi", m),
-                self._positive_phi,
-                self.population is None,
-            )
+            self._census.reaches((10,) if self.population is None else self._start)
+            _ = self._census.outcome
         except NoSolutionError as failure:
-            return failure
+            return str(failure)
+        except TooLargeError:
+            pass
+        return None
 
     @property
-    def _is_finite(self) -> bool:
+    def _may_be_finite(self) -> bool:
         """Without a product form we do not know, and let the rule run until it ends or grows too large."""
-        return isinstance(self._census, NoSolutionError) or self._census.is_complete
+        return not self.has_product_form or self._census.looks_finite or self._census.is_complete
 
-    @cached_property
-    def _law(self) -> Distribution:
-        if isinstance(self._census, Census):
-            return self._census.law()
+    def _equilibrium_of_chain(self) -> Distribution:
         try:
-            return MarkovChain.from_rule(self._rule, self._start, max_states=MOST_SOLVED_STATES).equilibrium()
+            return MarkovChain.from_rule(self._rule, self._start, max_states=limits.SUMMED_LEVELS.most).equilibrium()
         except TooLargeError:
-            raise ModelError(f"{self._census} The chain is too large or infinite, so solve chain(limit=...).") from None
+            raise ModelError(
+                f"{self._contradiction} The chain is too large or infinite, so solve chain(limit=...)."
+            ) from None
+
+    # Simulation and display
 
     def _simulation_plan(self) -> Plan:
         plan = Plan.by_rule(self._rule, self._start, self._start, self.service_rates.shape)
@@ -246,7 +332,22 @@ class KellyWhittleNetwork(Simulated):
         stops = [stop._replace(queue=stop.queue % queues) for stop in plan.stops]
         return replace(plan, stops=stops, services=plan.services[:queues])
 
+    @property
+    def _note(self) -> str:
+        return self._census.note if self.has_product_form else BY_THE_CHAIN
+
     def _table(self) -> Table:
-        *types, queues = self.service_rates.shape
-        title = f"{'Open' if self.population is None else 'Closed'} Kelly-Whittle network of {plural(queues, 'queue')}"
-        return measures_table(self, title, ["type"] * len(types) + ["queue"], {"service rate": self.service_rates})
+        axes = ["queue"] if self.service_rates.ndim == 1 else ["type", "queue"]
+        size = plural(self.service_rates.shape[-1], "queue")
+        title = f"{'Open' if self.population is None else 'Closed'} Kelly-Whittle network of {size}"
+        return measures_table(self, title, axes, {"service rate": self.service_rates})
+
+
+def _read_routing(arrival_rates: Any, routing: Any, shape: tuple[int, ...], base: State) -> tuple[Any, Any]:
+    """The checked arrival rates, if any, and the routing matrix on a base state."""
+    if arrival_rates is not None:
+        rates = arrival_rates(base) if callable(arrival_rates) else arrival_rates
+        arrival_rates = inputs.vector_or_rows(rates, "arrival_rates", inputs.non_negative, shape)
+    if callable(routing):
+        routing = routing(base)
+    return arrival_rates, routings.by_class(routing, math.prod(shape) // shape[-1], shape[-1])

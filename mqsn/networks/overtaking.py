@@ -1,4 +1,4 @@
-"""Can a closed network reach all its states? Mean-value analysis and convolution sum over all of them.
+"""Can a closed network reach all its states? If not, its long run depends on the start.
 
 The product form is positive and invariant, so no state is transient. It is enough, then, that every state
 can lead to one standard state: each customer is sent to a home queue, and sorted there.
@@ -10,13 +10,18 @@ from itertools import combinations
 from mqsn.networks.itinerary import Itinerary
 
 
-def reaches_all_states(plan: Itinerary, disciplines: Sequence[str]) -> bool:
-    """True only with a proof. Two stacks, or a loop of FIFO queues, keep their customers in order."""
+def reaches_all_states(plan: Itinerary, disciplines: Sequence[str | None]) -> bool:
+    """True only with a proof. Two stacks, or a loop of FIFO queues, keep their customers in order.
+
+    Each queue has the name of its discipline, or None if it has none.
+    """
     circuits = [list(circuit.stops) for circuit in plan.circuits if any(circuit.starts.values())]
     queue = {i: plan.stops[i - 1].queue for stops in circuits for i in stops}
-    if len(set(queue.values())) == len(queue):  # the customers in a line are all alike
+    if len(set(queue.values())) == len(queue) != 1:  # the customers in a line are all alike
         return True
-    if all(any(disciplines[queue[i] - 1].startswith(("PS", "INF")) for i in stops) for stops in circuits):
+    if None in disciplines:
+        return False
+    if all(any(disciplines[queue[i] - 1] in ("PS", "INF") for i in stops) for stops in circuits):
         return True  # such a queue serves anyone, and takes newcomers at any position
 
     def has_tour(home: int, avoided: int) -> bool:
@@ -34,5 +39,5 @@ def reaches_all_states(plan: Itinerary, disciplines: Sequence[str]) -> bool:
     return any(
         all(can_pass(hub, one, other) or can_pass(hub, other, one) for one, other in combinations(circuits, 2))
         for hub, name in enumerate(disciplines, start=1)
-        if name.startswith("FIFO") and all(sum(queue[i] == hub for i in stops) == 1 for stops in circuits)
+        if name == "FIFO" and all(sum(queue[i] == hub for i in stops) == 1 for stops in circuits)
     )

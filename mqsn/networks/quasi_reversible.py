@@ -1,116 +1,121 @@
-"""Networks of quasi-reversible queues.
-
-The chain is composed from the queues' own transitions: a departure from one queue is at once an arrival
-at the next. If each queue is quasi-reversible, the equilibrium is the product of the equilibria that the
-queues would have by themselves, with Poisson arrivals at the traffic rates. A population, or a limit on
-it, only changes the constant.
-"""
+"""Networks of quasi-reversible queues."""
 
 import math
-from collections.abc import Iterator, Sequence
-from copy import deepcopy
+import warnings
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property, partial
 from itertools import product
 from typing import Any
 
 import numpy as np
 
-from mqsn import inputs
+from mqsn import inputs, labels
+from mqsn.arithmetic import Arithmetic, Array, Number, arithmetic_of, as_array, kind_of
 from mqsn.chains.chain import MarkovChain
-from mqsn.chains.distribution import Distribution
-from mqsn.chains.formula import Formula
+from mqsn.chains.distribution import QUICK_CHAIN, Distribution
+from mqsn.chains.formula import Formula, as_tuples
 from mqsn.chains.lattice import cut_at, require_uncut, splits
-from mqsn.errors import ModelError, TooLargeError, UnstableError
-from mqsn.inputs import Array, Number, Numbers, State
+from mqsn.errors import ModelError, ReducibleError, UnstableError
+from mqsn.inputs import Matrix, State, Vector
 from mqsn.models.measures import ClassModel, measures_table
-from mqsn.models.model import no_product_form
+from mqsn.models.model import BY_THE_CHAIN, computed_once, no_product_form
 from mqsn.networks import class_sums
 from mqsn.networks.chain_node import ChainNode
+from mqsn.networks.class_sums import PerStop
+from mqsn.networks.composition import Composition
 from mqsn.networks.itinerary import Itinerary
-from mqsn.networks.nodes import LineNode, as_node, sample_rate
-from mqsn.networks.overtaking import reaches_all_states
-from mqsn.networks.routing import routes as links_of
+from mqsn.networks.nodes import LineNode, Node, Part, sample_rate, with_traffic
+from mqsn.networks.routing import ClassRouting
+from mqsn.numerics.scaling import Wide, narrow, wide_product
+from mqsn.progress import with_progress
 from mqsn.queues.symmetric import MulticlassQueue
 from mqsn.simulation.plan import Plan, Stop
 from mqsn.simulation.simulated import Simulated
-from mqsn.tables import Table, plural
+from mqsn.tables import Table, plural, show
 
-MOST_LISTED = 100_000
+START_HINT = "Pass start=, a state such as {start}, for the states that can be reached from there."
 
 
 class QuasiReversibleNetwork(ClassModel, Simulated):
-    """Any queues, joined by fixed `routes` or by Markovian `routing`; open, or closed with `populations`.
-
-    A part is a single queue, with or without classes and phases, whose own arrivals are ignored, or
-    a cut chain with marked arrivals and departures. With routes, `arrival_rates` is per type. With
-    routing it is class x queue, and `routing` is {((class, queue), (class, queue)): probability} or a
-    matrix per class. A state holds each queue's line: of (type, stage) pairs, or of classes.
-
-    >>> from mqsn import OrderIndependentQueue, Queue
-    >>> bank = OrderIndependentQueue.msccc(arrival_rates=[1, 1], service_rate=2, servers=2, class_limits=1)
-    >>> desk = Queue(arrival_rate=1, service_rate=4)
-    >>> QuasiReversibleNetwork(queues=[bank, desk], routes=[[1, 2], [2, 1]], arrival_rates=[1, 1]).mean_number
-    array([[1. , 0.5],
-           [1. , 0.5]])
-    """
-
-    queues: tuple[Any, ...]
+    queues: tuple[Part, ...]
     routes: Any
     routing: Any
     arrival_rates: Any
     populations: Any
     population_limit: int | None
+    start: State
     _plan: Itinerary
+    _rules: Composition
+    _alternatives = (("routes", "routing"), ("arrival_rates", "populations"))
 
     def __init__(
         self,
         *,
-        queues: Sequence[Any],
-        routes: Any = None,
-        routing: Numbers = None,
-        arrival_rates: Numbers = None,
-        populations: Numbers = None,
+        queues: Sequence[Part],
+        routes: Sequence[Sequence[int]] | None = None,
+        routing: ClassRouting | None = None,
+        arrival_rates: Vector | Matrix | None = None,
+        populations: Vector | None = None,
         population_limit: int | None = None,
+        start: Sequence[Sequence[State]] | None = None,
     ) -> None:
         if (routes is None) == (routing is None) or (arrival_rates is None) == (populations is None):
             raise ModelError("Give either routes or routing, and either arrival_rates or populations.")
         if populations is not None and population_limit is not None:
             raise ModelError("A closed network has its populations, and takes no population_limit.")
-        queues = tuple(inputs.vector(queues, "queues", lambda queue, _: queue))
-        given = [*inputs.flattened([routing, arrival_rates]), *map(sample_rate, queues)]
-        read = Itinerary.of_routing if routes is None else Itinerary.of_routes
-        plan = read(
-            routing if routes is None else routes, len(queues), arrival_rates, populations, inputs.is_exact(given)
+        if populations is None and start is not None:
+            raise ModelError("An open network can always empty, so its long run depends on no start. Leave it out.")
+        labels.require_agreement(
+            queues=(queues, "queue"),
+            routes=(routes, "class stage"),
+            routing=(routing, "queue queue") if isinstance(routing, list | tuple) else (routing, "stop stop"),
+            arrival_rates=(arrival_rates, "class queue" if routes is None else "class"),
+            populations=(populations, "class"),
         )
-        kept = {"routes": routes, "routing": routing, "arrival_rates": arrival_rates, "populations": populations}
-        self._set(
-            queues=queues, population_limit=inputs.optional_limit(population_limit, "population_limit"), _plan=plan
-        )
-        self._set(**{name: deepcopy(value) for name, value in kept.items()})
-        _ = self._nodes
+        parts = tuple(inputs.vector(queues, "queues", lambda queue, _: queue))
+        kind = arithmetic_of(routing, arrival_rates, [*map(sample_rate, parts)])
+        if routes is None:
+            plan = Itinerary.of_routing(routing, len(parts), arrival_rates, populations, kind)
+        else:
+            plan = Itinerary.of_routes(routes, len(parts), arrival_rates, populations, kind)
+        limit = inputs.optional_limit(population_limit, "population_limit")
+        self._set(queues=parts, routes=routes, routing=routing, arrival_rates=arrival_rates, populations=populations)
+        self._set(population_limit=limit, start=as_tuples(start), _plan=plan)
+        most = limit if plan.populations is None else sum(plan.populations)
+        self._set(_rules=Composition(plan, self._nodes, most, self.start))
+        if start is not None and not self._rules.is_state(self.start):
+            example = Composition(plan, self._nodes, most).start
+            raise ModelError(
+                f"start is {show(self.start)}, which is no state of this network. A state holds the line of each queue, "
+                f"with all the customers, such as {show(example)}."
+            )
 
     def chain(self, limit: int | None = None) -> MarkovChain:
-        """A customer of class c who moves from queue i to queue j marks the event (i, j, c), with 0 the outside."""
+        most = self._rules.most
         if self._plan.populations is not None:
             require_uncut(limit, sum(self._plan.populations))
-        if (limit := cut_at(limit, self._most, example=3)) == self._most:
-            return self._whole_chain
-        # The rule of a queue that is given as a chain need not reach beyond the limit.
-        inside = MarkovChain.from_rule(lambda state: self._rule(state, limit), self._start)
-        cut = [state for state in inside.states if self._population(state) == limit != self.population_limit]
-        return MarkovChain._of(inside._index, inside._moves, cut)
+        limit = cut_at(limit, most, example=3)
+        return self._rules.whole_chain if limit == most else self._rules.cut_chain(limit)
 
+    @computed_once
     def equilibrium(self) -> Distribution:
-        """By the theorem, on the states that can be reached; without a product form, from the chain."""
-        return self._law
+        self._require_stable()
+        if not self.has_product_form:
+            return self._solved(self._rules)
+
+        def weight(state: State) -> Wide:
+            """The product of the weights that the queues would have by themselves, fed at the traffic rates."""
+            return math.prod(queue.weight(line) for queue, line in zip(self._nodes, state, strict=True))
+
+        return self._normalised(weight)
 
     @cached_property
     def has_product_form(self) -> bool:
-        return all(node.is_quasi_reversible for node in self._nodes) or self._most in (0, 1)
+        most = self._rules.most
+        return most in (0, 1) or all(node.is_quasi_reversible(most) for node in self._nodes)
 
     @property
     def traffic_rates(self) -> Array:
-        """Per class and queue; in a closed network, the visit ratios."""
         return self._plan.by_class_and_queue(self._plan.traffic)
 
     @property
@@ -123,102 +128,53 @@ class QuasiReversibleNetwork(ClassModel, Simulated):
 
     @property
     def loss_probability(self) -> Array:
-        """The chance that an arrival from outside is turned away; it is the same everywhere."""
-        return self.mean_number * 0 + self._measures.full
+        return 0 * self.mean_number + self._measures.full
 
     @property
     def utilization(self) -> Array:
-        """The share of each queue's servers that each class keeps busy."""
-        queues = [node.queue for node in self._lines if isinstance(node.queue, MulticlassQueue)]
-        if len(queues) < len(self._nodes):
+        if self._of_disciplines is None:
             raise ModelError(
                 "A part that is a chain or order-independent has no utilization. Use throughput or mean_number."
             )
-        return self.throughput * np.transpose([queue._server_shares for queue in queues])
+        return self.throughput * np.transpose([queue._server_shares for queue in self._of_disciplines])
+
+    # The parts
+
+    @property
+    def _kind(self) -> Arithmetic:
+        return kind_of(self._plan.links)
+
+    @cached_property
+    def _nodes(self) -> list[Node]:
+        plan, by_class, nodes = self._plan, self.traffic_rates, list[Node]()
+        for j, part in enumerate(self.queues, start=1):
+            visited = [pair for pair in zip(plan.stops, plan.traffic.tolist(), strict=True) if pair[0].queue == j]
+            classes = {stop.label: stop.kind for stop, rate in visited if rate}
+            traffic = {stop.label: rate for stop, rate in visited if rate}
+            if isinstance(part, MarkovChain):
+                nodes.append(ChainNode(part, classes, traffic, self._kind, f"Queue {j}"))
+            else:
+                queue = with_traffic(part, f"Queue {j}", by_class[:, j - 1])
+                nodes.append(LineNode(queue, classes, traffic, self._kind))
+        return nodes
+
+    @property
+    def _lines(self) -> list[LineNode]:
+        return [node for node in self._nodes if isinstance(node, LineNode)]
+
+    @property
+    def _of_disciplines(self) -> list[MulticlassQueue] | None:
+        """The queues without their phases, if each has a discipline."""
+        queues = [node.exponential for node in self._lines if isinstance(node.exponential, MulticlassQueue)]
+        return queues if len(queues) == len(self._nodes) else None
 
     @cached_property
     def _service_times(self) -> Array:
         classes = self._plan.shape[0]
-        times = (time for node in self._nodes for time in node.service_times(classes))
-        return inputs.numbers(times).reshape(-1, classes).T
-
-    # The rules
-
-    @cached_property
-    def _nodes(self) -> list[LineNode | ChainNode]:
-        plan, nodes = self._plan, []
-        for j, queue in enumerate(self.queues, start=1):
-            kinds = {
-                stop.label: stop.kind
-                for stop, rate in zip(plan.stops, plan.traffic, strict=True)
-                if stop.queue == j and rate
-            }
-            nodes.append(as_node(queue, j, kinds, self.traffic_rates[:, j - 1]))
-        return nodes
-
-    @cached_property
-    def _stop_of(self) -> dict[tuple[int, Any], int]:
-        return {(stop.queue, stop.label): i for i, stop in enumerate(self._plan.stops, start=1)}
-
-    @cached_property
-    def _onwards(self) -> list[list[tuple[int, Number]]]:
-        links = links_of(self._plan.links)
-        return [[(k, entry) for i, k, entry in links if i == source] for source in range(len(self._plan.links))]
-
-    @property
-    def _most(self) -> int | None:
-        return self.population_limit if self._plan.populations is None else sum(self._plan.populations)
-
-    @property
-    def _is_finite(self) -> bool:
-        return self._most is not None
-
-    def _population(self, state: State) -> int:
-        return sum(len(node.customers(own)) for node, own in zip(self._nodes, state, strict=True))
-
-    def _joined(self, state: State, stop: int) -> Iterator[tuple[State, Number]]:
-        _, j, label = self._plan.stops[stop - 1]
-        return (((*state[: j - 1], own, *state[j:]), p) for own, p in self._nodes[j - 1].joins(state[j - 1], label))
-
-    def _departures(self, state: State) -> Iterator[tuple[State, Number, int | None]]:
-        """Each queue's own moves, with the stop that a customer leaves, if any."""
-        for j, node in enumerate(self._nodes, start=1):
-            for own, rate, label in node.moves(state[j - 1]):
-                yield (*state[: j - 1], own, *state[j:]), rate, None if label is None else self._stop_of[j, label]
-
-    def _rule(self, state: State, most: int | None) -> Iterator[tuple[State, Number, Any]]:
-        """A moving customer is first removed, and then inserted into what is left, even at the same queue."""
-        stops = self._plan.stops
-        for base, rate, source in [(state, self._population(state) != most, 0), *self._departures(state)]:
-            if source is None:
-                yield base, rate, None
-                continue
-            for target, entry in self._onwards[source] if rate else ():
-                event = *(stops[i - 1].queue if i else 0 for i in (source, target)), stops[(source or target) - 1].kind
-                for other, chance in self._joined(base, target) if target else [(base, 1)]:
-                    yield other, rate * entry * chance, event
-
-    @cached_property
-    def _start(self) -> State:
-        state = tuple(node.empty for node in self._nodes)
-        for stop, customers in (start for circuit in self._plan.circuits for start in circuit.starts.items()):
-            for _ in range(customers):
-                *_, (state, _) = self._joined(state, stop)
-        return state
-
-    @cached_property
-    def _whole_chain(self) -> MarkovChain:
-        try:
-            return MarkovChain.from_rule(partial(self._rule, most=self._most), self._start, max_states=MOST_LISTED)
-        except TooLargeError:
-            raise TooLargeError(
-                f"This network has over {MOST_LISTED:,} states, too many to list. Use fewer customers, or simulate it."
-            ) from None
-
-    # The theorem
+        return as_array(node.service_times(classes) for node in self._nodes).T
 
     def _require_stable(self) -> None:
-        if self._is_finite:
+        if self._rules.most is not None:
             return
         for j, node in enumerate(self._nodes, start=1):
             if isinstance(node, ChainNode):
@@ -232,106 +188,168 @@ class QuasiReversibleNetwork(ClassModel, Simulated):
         if not self.has_product_form:
             raise no_product_form("network")
 
-    def _weight(self, state: State) -> Any:
-        exact, traffic = self._plan.links.dtype == object, self._plan.traffic.tolist()
-        weight = inputs.wide(1, exact)
-        for j, (node, own) in enumerate(zip(self._nodes, state, strict=True), start=1):
-            weight *= math.prod(
-                inputs.wide(traffic[self._stop_of[j, label] - 1], exact) for label in node.customers(own)
-            )
-            weight /= math.prod(inputs.wide(divisor, exact) for divisor in node.divisors(own))
-        return weight
+    def _weight(self, state: State) -> Wide:
+        return math.prod(node.weight(line) for node, line in zip(self._nodes, state, strict=True))
 
-    @cached_property
-    def _law(self) -> Distribution:
-        self._require_stable()
-        if not self.has_product_form:
-            return self._whole_chain.equilibrium()
-        if not self._is_finite:
-            return Formula(self._open_probability, self._open_layer, None, marginal=self._open_marginal)
-        weights = {state: self._weight(state) for state in self._whole_chain.states}
+    # From weights to probabilities
+
+    def _normalised(self, weight: Callable[[State], Wide]) -> Distribution:
+        rules = self._rules
+        if rules.most is None:
+            empty = wide_product(node.exponential._empty for node in self._lines)
+            return Formula(partial(self._probability, weight, empty), self._layer, None, marginal=self._marginal)
+        if self._can_be_summed:
+            probability = partial(self._probability, weight, self._measures.inverse_constant)
+            return _OnChainStates(probability, rules)._in_order_of(self.chain, self._note_on_reach)
+        weights = {state: weight(state) for state in rules.whole_chain.states}
         total = sum(weights.values())
-        return Distribution({state: inputs.narrow(weight / total) for state, weight in weights.items()})
+        return Distribution({state: narrow(part / total) for state, part in weights.items()})
 
-    @property
-    def _lines(self) -> list[LineNode]:
-        return [node for node in self._nodes if isinstance(node, LineNode)]
-
-    def _line_probability(self, j: int, line: State) -> Number | None:
-        """That of the classes, times the share of each customer's stop in the traffic of its class."""
-        node, traffic = self._lines[j - 1], self._plan.traffic
-        entries = node.entries
-        if not isinstance(line, tuple) or not all(own in entries or (j, own) in self._stop_of for own in line):
-            return None
-        if not all(own in entries for own in line):
-            return 0.0
-        shares = (
-            share * traffic[self._stop_of[j, label] - 1] / node.queue.arrival_rates[node.kinds[label] - 1]
-            for label, share in map(entries.__getitem__, line)
+    def _probability(self, weight: Callable[[State], Wide], inverse_constant: Wide, state: State) -> Number | None:
+        if self._rules.is_state(state):
+            return narrow(wide_product([weight(state), inverse_constant]))
+        is_well_formed = len(state) == len(self._nodes) and all(
+            isinstance(line, tuple) and all((j, entry) in self._rules.stop_of for entry in line)
+            for j, line in enumerate(state, start=1)
         )
-        classes = tuple(node.kinds[label] for label in node.customers(line))
-        return inputs.plain(node.queue.equilibrium()[classes] * math.prod(shares))
+        return self._kind.zero if is_well_formed else None
 
-    def _open_probability(self, state: State) -> Number | None:
-        factors: list[Any] = [
-            self._line_probability(j, line) for j, line in enumerate(state[: len(self._nodes)], start=1)
-        ]
-        return None if len(state) != len(self._nodes) or None in factors else math.prod(factors)
-
-    def _open_layer(self, total: int) -> Iterator[State]:
+    def _layer(self, total: int) -> Iterator[State]:
         for lengths in splits(total, [math.inf] * len(self._nodes)):
             yield from product(*(node.lines(n) for node, n in zip(self._lines, lengths, strict=True)))
 
-    def _open_marginal(self, queue: int) -> Distribution:
-        j = inputs.whole(queue, "queue", least=1, most=len(self._nodes))
-        return Formula(lambda line: self._line_probability(j, line), self._lines[j - 1].lines, None)
+    def _marginal(self, queue: int) -> Distribution:
+        node = self._lines[inputs.whole(queue, "queue", least=1, most=len(self._nodes)) - 1]
 
-    @cached_property
-    def _measures(self) -> class_sums.PerStop:
-        self._require_stable()
-        plan, queues = self._plan, [node.queue for node in self._lines]
-        if not self._is_finite:
-            sojourn = [queues[stop.queue - 1].mean_sojourn_time[stop.kind - 1] for stop in plan.stops]
-            return class_sums.PerStop(inputs.numbers(plan.traffic * sojourn), plan.traffic, 0)
-        alike = (node.queue for node in self._lines if node.is_quasi_reversible)
-        usual = [queue for queue in alike if isinstance(queue, MulticlassQueue)]
-        if len(usual) == len(self._nodes) and self._most is not None and not self._keeps_order:
-            return (
-                class_sums.limited(plan, usual, self._most)
-                if plan.populations is None
-                else class_sums.closed(plan, usual)
+        def probability(line: State) -> Number | None:
+            if node.is_state(line):
+                return narrow(wide_product([node.weight(line), node.exponential._empty]))
+            return self._kind.zero if all((queue, entry) in self._rules.stop_of for entry in line) else None
+
+        return Formula(probability, node.lines, None)
+
+    def _solved(self, rules: Composition) -> Distribution:
+        chain = rules.whole_chain
+        if len(chain.closed_classes) > 1:
+            raise ReducibleError(
+                f"This network has no product form, and its customers keep their order: the chain has "
+                f"{len(chain.closed_classes)} closed classes. {START_HINT.format(start=show(self._rules.start))}"
             )
-        return self._by_listing()
+        return chain.equilibrium()
+
+    # The measures
 
     @property
-    def _keeps_order(self) -> bool:
-        """Whether some states may be out of reach, so that the sums must run over those that are not."""
-        names = [node.queue.discipline._name for node in self._lines if isinstance(node.queue, MulticlassQueue)]
-        return self._plan.populations is not None and not reaches_all_states(self._plan, names)
+    def _can_be_summed(self) -> bool:
+        """Whether the sums over all the states of a finite network can be had without a list of them."""
+        if self.start is not None and not self._rules.is_surely_irreducible:
+            return False
+        is_product = all(node.is_quasi_reversible(self._rules.most) for node in self._nodes)
+        return is_product and self._of_disciplines is not None
 
-    def _by_listing(self) -> class_sums.PerStop:
-        law = self._law
-        number, throughput = np.full((2, len(self._plan.stops)), 0 * law[self._start])
-        for state, probability in law.items():
-            for j, (node, own) in enumerate(zip(self._nodes, state, strict=True), start=1):
-                for label in node.customers(own):
-                    number[self._stop_of[j, label] - 1] += probability
-            for _, rate, stop in self._departures(state):
-                if stop:
-                    throughput[stop - 1] += probability * rate
-        full = law.expect(lambda state: self._population(state) == self.population_limit)
-        return class_sums.PerStop(number, throughput, full)
+    @cached_property
+    def _measures(self) -> PerStop:
+        self._require_stable()
+        plan, most, queues = self._plan, self._rules.most, self._of_disciplines
+        if most is None:
+            sojourn_times = [node.queue.mean_sojourn_time for node in self._lines]
+            times = [sojourn_times[stop.queue - 1][stop.kind - 1] for stop in plan.stops]
+            return PerStop(as_array(plan.traffic * times), plan.traffic, 0)
+        if queues is not None and self._can_be_summed:
+            return (
+                class_sums.limited(plan, queues, most) if plan.populations is None else class_sums.closed(plan, queues)
+            )
+        if self.has_product_form:
+            return self._by_listing(self._rules, self.equilibrium())
+        pooled = self._rules.pooled()
+        return self._by_listing(pooled, self.equilibrium() if pooled is self._rules else self._solved(pooled))
+
+    def _by_listing(self, rules: Composition, pi: Distribution) -> PerStop:
+        zero = 0 * pi[rules.start]
+        number, throughput, full = [zero] * len(self._plan.stops), [zero] * len(self._plan.stops), zero
+        for state, probability in with_progress(pi._items(), "Summing the measures", len(pi)):
+            stops = rules.stops_in(state)
+            for stop in stops:
+                number[stop - 1] += probability
+            for _, rate, source in rules.departures(state):
+                if source:
+                    throughput[source - 1] += probability * rate
+            if len(stops) == self.population_limit:
+                full += probability
+        return PerStop(as_array(number), as_array(throughput), full)
+
+    # Simulation and display
 
     def _simulation_plan(self) -> Plan:
-        plan, nodes = self._plan, self._nodes
+        plan, nodes, rules = self._plan, self._nodes, self._rules
+        if self._may_be_reducible:
+            warnings.warn(
+                "The customers of this network may keep their order, and a run then stays in the order in which it "
+                "starts. Pass start= to the network to choose it.",
+                stacklevel=3,
+            )
         stops = [Stop(j - 1, (c - 1) * len(nodes) + j - 1, nodes[j - 1].work(c), c) for c, j, _ in plan.stops]
         starts = {stop: n for circuit in plan.circuits for stop, n in circuit.starts.items()}
         services = [
-            node.simulated({label: self._stop_of[j, label] for label in node.kinds}) for j, node in enumerate(nodes, 1)
+            node.simulated({label: rules.stop_of[j, label] for label in node.kinds})
+            for j, node in enumerate(nodes, start=1)
         ]
         return Plan(stops, plan.links, services, plan.shape, starts=starts, most=self.population_limit)
 
+    @property
+    def _is_small(self) -> bool:
+        return self._rules.least_states <= QUICK_CHAIN
+
+    @property
+    def _may_be_reducible(self) -> bool:
+        if self.start is not None or self._rules.is_surely_irreducible:
+            return False
+        return not self._is_small or len(self._rules.whole_chain.closed_classes) > 1
+
+    @property
+    def _note_on_reach(self) -> str:
+        if not self._may_be_reducible:
+            return ""
+        chain = "is reducible" if self._is_small else "may be reducible"
+        return (
+            f"The chain {chain}, since customers cannot pass each other. This is the product form over all their "
+            "orders. With start= it is over the states that can be reached from there."
+        )
+
+    @property
+    def _note(self) -> str:
+        if not self.has_product_form:
+            return BY_THE_CHAIN
+        notes = [self._note_on_reach, *(node.sampled(self._rules.most) for node in self._nodes)]
+        return " ".join(dict.fromkeys(filter(None, notes)))
+
     def _table(self) -> Table:
-        is_open, axes = self._plan.populations is None, ["class" if self.routes is None else "type", "queue"]
-        title = f"{'Open' if is_open else 'Closed'} network of {plural(len(self.queues), 'queue')}"
-        return measures_table(self, title, axes, {"traffic rate" if is_open else "visits": self.traffic_rates})
+        axes = ["class" if self.routes is None else "type", "queue"]
+        size = plural(len(self.queues), "queue")
+        if self._plan.populations is None:
+            return measures_table(self, f"Open network of {size}", axes, {"traffic rate": self.traffic_rates})
+        return measures_table(self, f"Closed network of {size}", axes, {"visits": self.traffic_rates})
+
+
+class _OnChainStates(Formula):
+    """The product form of a finite network. Only a list of its states needs the chain."""
+
+    _rules: Composition
+
+    def __init__(self, probability: Callable[[State], Number | None], rules: Composition) -> None:
+        super().__init__(probability, lambda _: iter([rules.start]), rules.most)
+        self._set(_rules=rules)
+
+    @cached_property
+    def _example(self) -> State:
+        return self._rules.start
+
+    def _layers(self) -> Iterator[Iterator[State]]:
+        yield iter(self._rules.whole_chain.states)
+
+    def _table(self) -> Table:
+        if self._rules.least_states <= QUICK_CHAIN:
+            return super()._table()
+        rows = [(self._example, self[self._example])]
+        note = f"Look up any other state, or use the model's measures. {self._note}".strip()
+        return Table(f"Distribution on over {QUICK_CHAIN:,} states", ("state", "probability"), rows, note)

@@ -9,10 +9,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mqsn import inputs
+from mqsn.arithmetic import Array, kind_of
 from mqsn.chains.duration import Duration
 from mqsn.errors import ModelError
-from mqsn.inputs import Array
 from mqsn.networks.routing import reachable
 from mqsn.numerics.moves import Moves
 from mqsn.queues.erlang import erlang_c
@@ -21,23 +20,22 @@ from mqsn.queues.station import Station
 
 def time_in_network(links: Array, stations: Sequence[Station]) -> Duration:
     """Phase j is the wait at queue j + 1, and phase J + j is the service there."""
-    size = len(stations)
-    routing = links[1:] * np.array([[bool(station.arrival_rate)] for station in stations])
+    size, kind = len(stations), kind_of(links)
+    routing = links[1:].copy()
+    routing[[not station.arrival_rate for station in stations]] = kind.zero
     if any(station.servers < np.inf for station in stations):  # otherwise customers never meet
         _refuse_overtaking(routing[:, 1:], stations)
-    joining, rates = inputs.zeros((size, 2 * size), like=links), inputs.zeros((2 * size, 2 * size), like=links)
-    leak = inputs.zeros(2 * size, like=links)
+    joining = kind.zeros((size, 2 * size))  # the phase in which a customer starts at each queue
+    rates, leak = kind.zeros((2 * size, 2 * size)), kind.zeros(2 * size)
     for j, station in enumerate(stations):
-        mu, s = station.service_rate, station.servers
-        waits = 0 if s > 1e6 else erlang_c(s, station.arrival_rate / mu)
-        joining[j, j], joining[j, size + j] = waits, 1 - waits
-        rates[j, size + j] = s * mu - station.arrival_rate if waits else mu
+        mu, servers = station.service_rate, station.servers
+        chance_of_waiting = 0 if servers > 1e6 else erlang_c(servers, station.offered)
+        joining[j, j], joining[j, size + j] = chance_of_waiting, 1 - chance_of_waiting
+        rates[j, size + j] = servers * mu - station.arrival_rate if chance_of_waiting else mu
         leak[size + j] = mu * routing[j, 0] if station.arrival_rate else mu
     rates[size:] = np.array([[station.service_rate] for station in stations]) * routing[:, 1:] @ joining
-    source, target = rates.nonzero()
-    return Duration(
-        links[0, 1:] @ joining / links[0].sum(), Moves(2 * size, source, target, rates[source, target]).merged(), leak
-    )
+    initial = links[0, 1:] @ joining / links[0].sum()
+    return Duration(initial, Moves.of_matrix(rates).merged(), leak)
 
 
 def _refuse_overtaking(routing: Array, stations: Sequence[Station]) -> None:

@@ -5,13 +5,13 @@ weights. Each further link closes a cycle, and agrees with the tree exactly when
 cycle have the same product in both directions.
 """
 
+import math
 from functools import cached_property
 
 import numpy as np
 from scipy.sparse.csgraph import breadth_first_order
 
-from mqsn import inputs
-from mqsn.inputs import Array
+from mqsn.arithmetic import Array
 from mqsn.numerics.moves import Moves
 
 TOLERANCE = 1e-9  # by which two floats may differ, relatively, in any check
@@ -49,7 +49,8 @@ class Tree:
         jumps, exact = self.jumps, self.jumps.is_exact
         in_tree = self.parent[jumps.target] == jumps.source
         step = dict(zip(jumps.target[in_tree].tolist(), self._steps[in_tree].tolist(), strict=True))
-        level, parent = (inputs.zeros(jumps.size, like=jumps.rate) + int(exact)).tolist(), self.parent.tolist()
+        level = [jumps.kind.one if exact else 0.0] * jumps.size
+        parent = self.parent.tolist()
         for state in self.order[1:].tolist():
             level[state] = level[parent[state]] * step[state] if exact else level[parent[state]] + step[state]
         return np.array(level)
@@ -67,7 +68,7 @@ class Tree:
         return -np.expm1(-np.abs(source + self._steps - target))
 
     def nearest_failing_cycle(self) -> list[int] | None:
-        failing = (self.mismatches() > (0 if self.jumps.is_exact else TOLERANCE)).nonzero()[0]
+        failing = (self.mismatches() > self.jumps.kind.slack(TOLERANCE)).nonzero()[0]
         if not len(failing):
             return None
         rank, source, target = np.argsort(self.order), self.jumps.source[failing], self.jumps.target[failing]
@@ -81,7 +82,7 @@ def failing_cycle(jumps: Moves) -> list[int] | None:
     """A short cycle whose two products differ, in an irreducible chain; None if there is none."""
     one_way = (opposite_rates(jumps) == 0).nonzero()[0]
     if len(one_way):
-        tried = one_way[:: -(-len(one_way) // 20)]
+        tried = one_way[:: math.ceil(len(one_way) / 20)]  # up to 20, spread over the chain
         return min((Tree(jumps, jumps.target[k]).path_to(jumps.source[k]) for k in tried), key=len)
     cycle = Tree(jumps).nearest_failing_cycle()
     # The flaw is at the far end of the cycle, and a tree that grows from there goes round it more tightly.

@@ -14,9 +14,9 @@ import numpy as np
 from numpy.lib.stride_tricks import as_strided
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-from mqsn import inputs
-from mqsn.inputs import Array
+from mqsn.arithmetic import Array
 from mqsn.numerics.moves import Moves
+from mqsn.progress import with_progress
 
 FEW = 8  # states, for which finding a good order takes longer than the elimination
 
@@ -34,7 +34,7 @@ class Elimination:
             graph = moves.graph()
             self.order = reverse_cuthill_mckee(graph + graph.T, symmetric_mode=True)[::-1]
         self.moves = moves.among(self.order)
-        self.leak = inputs.zeros(moves.size, like=moves.rate) if leak is None else leak[self.order]
+        self.leak = moves.kind.zeros(moves.size) if leak is None else leak[self.order]
         self.band = int(np.abs(self.moves.source - self.moves.target).max(initial=1))
 
     @property
@@ -51,12 +51,12 @@ class Elimination:
         return slice(max(0, k - self.band), k)
 
     def eliminate(self) -> "Elimination":
-        size, store = self.moves.size, inputs.zeros(self.entries, like=self.moves.rate)
+        size, store = self.moves.size, self.moves.kind.zeros(self.entries)
         # Indexed like a square matrix, but only the band exists: all other entries are aliases.
         q = as_strided(store, (size, size), (2 * self.band * store.itemsize, store.itemsize))
         q[self.moves.source, self.moves.target] = self.moves.rate
         self.q, self.exit = q, self.leak.copy()
-        for k in range(size - 1, 0, -1):
+        for k in with_progress(range(size - 1, 0, -1), "Solving the chain", size):
             near, leak = self._near(k), self.exit[k]
             self.exit[k] = leak + q[k, near].sum()
             if not self.exit[k]:
@@ -73,7 +73,7 @@ class Elimination:
 
     def weights(self) -> tuple[Array, Array]:
         """Put the states back one by one: the flow out of each equals the flow into it."""
-        weight = inputs.zeros(self.moves.size, like=self.q) + 1
+        weight = self.moves.kind.ones(self.moves.size)
         power = np.zeros(self.moves.size, dtype=np.int64)  # floats carry their exponent apart: no overflow
         for k in range(1, self.moves.size):
             near = self._near(k)

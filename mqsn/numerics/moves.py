@@ -7,9 +7,8 @@ from typing import Any, TypeAlias
 import numpy as np
 from scipy import sparse
 
-from mqsn import inputs
+from mqsn.arithmetic import Arithmetic, Array, Number, arithmetic_of, kind_of
 from mqsn.errors import ModelError
-from mqsn.inputs import Array, Number
 
 Events: TypeAlias = Hashable | Callable[[Any], bool]  # one event, or a test that picks several
 
@@ -37,13 +36,23 @@ class Moves:
         rate: Sequence[Number],
         event: Sequence[Hashable] = (),
     ) -> "Moves":
-        sources, targets = (np.fromiter(own, np.int64, len(own)) for own in (source, target))
-        rates, events = inputs.array(rate, inputs.is_exact(rate)), np.fromiter(event, object, len(event))
+        sources, targets = np.fromiter(source, np.int64, len(source)), np.fromiter(target, np.int64, len(target))
+        rates, events = arithmetic_of(rate).array(rate), np.fromiter(event, object, len(event))
         return cls(size, sources, targets, rates, events)
+
+    @classmethod
+    def of_matrix(cls, rates: Array) -> "Moves":
+        """A move for each entry that is not 0."""
+        source, target = rates.nonzero()
+        return cls(len(rates), source, target, rates[source, target])
+
+    @property
+    def kind(self) -> Arithmetic:
+        return kind_of(self.rate)
 
     @property
     def is_exact(self) -> bool:
-        return self.rate.dtype == object
+        return self.kind.is_exact
 
     def where(self, chosen: Array) -> "Moves":
         event = self.event[chosen] if len(self.event) else self.event
@@ -60,14 +69,15 @@ class Moves:
     def rate_between(self, source: int, target: int) -> Number:
         """Of moves that are merged."""
         row = slice(*np.searchsorted(self.source, [source, source + 1]))
-        return total(self.rate[row][self.target[row] == target])
+        return self.kind.sum(self.rate[row][self.target[row] == target])
 
     def merged(self) -> "Moves":
         """One move per ordered pair of different states, sorted by source and then by target."""
         real = ((self.source != self.target) & (self.rate != 0)).nonzero()[0]
         codes = (self.source * self.size + self.target)[real]
         order = codes.argsort(kind="stable")  # quick when the sources are in order already
-        is_new, real = np.diff(codes[order], prepend=-1) > 0, real[order]
+        real = real[order]
+        is_new = np.diff(codes[order], prepend=-1) > 0
         rates = add_up(self.rate[real], is_new.cumsum() - 1, int(is_new.sum()))
         return Moves(self.size, self.source[real[is_new]], self.target[real[is_new]], rates)
 
@@ -105,15 +115,11 @@ class Moves:
         return np.array([event in chosen for event in self.event], dtype=bool)
 
 
-def total(terms: Array) -> Number:
-    """A sum that stays a Fraction or a float, even without terms."""
-    return inputs.plain(terms.sum() + inputs.zeros(1, like=terms)[0])
-
-
 def add_up(values: Array, groups: Array, size: int) -> Array:
     """The sum of the values in each group, for floats and Fractions alike."""
-    if values.dtype != object:
+    kind = kind_of(values)
+    if not kind.is_exact:
         return np.bincount(groups, values, size).astype(float)
-    sums = inputs.zeros(size, like=values)
+    sums = kind.zeros(size)
     np.add.at(sums, groups, values)
     return sums

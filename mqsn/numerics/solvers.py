@@ -15,18 +15,17 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, bicgstab, splu
 
-from mqsn import inputs
+from mqsn import inputs, limits
+from mqsn.arithmetic import Array
 from mqsn.errors import ModelError, TooLargeError
-from mqsn.inputs import Array
 from mqsn.numerics import cycles
 from mqsn.numerics.gth import Elimination
 from mqsn.numerics.moves import Moves, add_up
 from mqsn.numerics.sweep import Sweep
+from mqsn.progress import Report, progress
 
 CHEAP_WORK = 2e8
-MOST_WORK = 2e10
-MOST_EXACT_WORK = 1e6
-MOST_ENTRIES = 4e7
+SLOW_STATES = 150_000  # from here the sparse methods take seconds, in steps that cannot report their progress
 WIDEST_LU = 1500  # the band beyond which LU factors outgrow a small machine
 BYTES_PER_STATE = 1200  # of a chain under LU; a lattice takes two more for each state of its width
 MOST_JUMPS = 1e7  # rounding errors grow with the number of jumps that it takes to cross a chain
@@ -104,14 +103,9 @@ def _best_first(gth: Elimination) -> list[str]:
 
 
 def _affordable(gth: Elimination) -> Elimination:
-    size = gth.moves.size
-    if gth.moves.is_exact and gth.work > MOST_EXACT_WORK:
-        raise TooLargeError(f"{size:,} states are too many to solve in Fractions. Use float rates.")
-    if gth.work > MOST_WORK or gth.entries > MOST_ENTRIES:
-        raise TooLargeError(
-            f"This chain of {size:,} states needs elimination to be solved accurately, and is too large "
-            "for it. Use a smaller chain."
-        )
+    subject, remedy = f"To be solved accurately, this chain of {gth.moves.size:,} states", "Use a smaller chain."
+    limits.ELIMINATION.check(gth.work, subject, remedy, gth.moves.kind)
+    limits.ELIMINATION_ENTRIES.check(gth.entries, subject, remedy)
     return gth
 
 
@@ -146,15 +140,17 @@ def _memory_limit() -> float:
     stated = [os.environ.get("MEM_LIMIT", "")]
     with suppress(OSError):
         stated.append(Path("/sys/fs/cgroup/memory.max").read_text(encoding="ascii").strip())
-    return min((int(own) for own in stated if own.isdecimal()), default=np.inf)
+    return min((int(text) for text in stated if text.isdecimal()), default=np.inf)
 
 
 def _by_lu(moves: Moves, band: int) -> Array:
     if moves.size * (BYTES_PER_STATE + 2 * min(band, WIDEST_LU)) > _memory_limit():
         raise MemoryError
-    sweep = Sweep(moves)
-    censored = sweep.censored()
-    return _pinned(moves) if censored is None else sweep.equilibrium(_pinned(censored))
+    with progress("Solving the chain", is_long=moves.size > SLOW_STATES or moves.size * band**2 > 3e10) as report:
+        sweep = Sweep(moves)
+        censored = sweep.censored()
+        report(0.2)
+        return _pinned(moves) if censored is None else sweep.equilibrium(_pinned(censored))
 
 
 def _pinned(moves: Moves) -> Array:
@@ -189,24 +185,30 @@ def _by_iteration(moves: Moves) -> Array:
     def relative_to(flow: Array) -> LinearOperator:
         return LinearOperator((len(flow),) * 2, lambda x: x - sweep(flow * x) / flow, dtype=float)
 
-    def settle(flow: Array) -> Array:
+    def settle(flow: Array, report: Report) -> Array:
         for _ in range(MOST_ROUNDS):
             is_rough = np.abs(mismatch(flow)).max() > 1e-3
             for _ in range(max(LEAST_SWEEPS, sweep.sweeps_to_cross) if is_rough else 1):
                 flow = sweep(flow)
             flow = np.maximum(flow / flow.max(), TINY)
-            if (worst := np.abs(error := mismatch(flow)).max()) < ACCURACY / 100:
+            error = mismatch(flow)
+            worst = np.abs(error).max()
+            if worst < ACCURACY / 100:
                 break
-            gain, steps = 1e-7 if worst > 1e-3 else 1e-14 / worst, max(150, 2 * sweep.sweeps_to_cross)
+            report(np.clip(np.log(worst) / np.log(ACCURACY / 100), 0, 1))  # the share of the digits that are right
+            gain = 1e-7 if worst > 1e-3 else 1e-14 / worst
+            steps = max(150, 2 * sweep.sweeps_to_cross)
             step, failed = bicgstab(relative_to(flow), error, rtol=gain, atol=1e-13, maxiter=steps)
             better = np.abs(flow * (1 + step))
             if not failed or np.abs(mismatch(better)).max() < worst:
                 flow = better
         return flow
 
-    # A chain that nearly falls apart has many almost balanced vectors: the answer must survive a push.
-    first = settle(np.ones(len(sweep.carried)))
-    second = settle(first * (1 + sweep.carried / moves.size / 1000))
+    # In a chain that nearly falls into pieces, wrong vectors almost balance too. So the answer is changed a little and
+    # solved for again, and it is trusted only if it comes back the same.
+    with progress("Solving the chain", is_long=moves.size > SLOW_STATES) as report:
+        first = settle(np.ones(len(sweep.carried)), report)
+        second = settle(first * (1 + sweep.carried / moves.size / 1000), report)
     pi, again = (sweep.equilibrium(flow, floor=10 * TINY) for flow in (first, second))
     moved = np.abs(pi - again)  # also state by state, since a piece may have been given almost no probability
     if not (moved.sum() < 100 * ACCURACY and (moved <= 1e-7 * pi + 1e-250).all()):

@@ -12,7 +12,7 @@ from itertools import pairwise
 import numpy as np
 from scipy.sparse.csgraph import shortest_path
 
-from mqsn.inputs import Array
+from mqsn.arithmetic import Array
 from mqsn.numerics.moves import Moves
 
 MOST_COLOURS, USUAL_COLOURS = 50, 4
@@ -54,7 +54,8 @@ class Sweep:
         ways = np.ones(len(self._flows))
         for states, inflow in self._blocks:
             ways[states] = (inflow > 0) @ ways
-        if len(self.carried) == 1 or ways[-len(self.carried) :].sum() > 3 * sum(own.nnz for _, own in self._blocks):
+        moves_now = sum(inflow.nnz for _, inflow in self._blocks)
+        if len(self.carried) == 1 or ways[-len(self.carried) :].sum() > 3 * moves_now:
             return None
         steps = (inflow[:, self._blocks[k - 1][0]] for k, (_, inflow) in enumerate(self._blocks))
         cycle = reduce(lambda so_far, step: step @ so_far, steps).tocoo()

@@ -17,14 +17,14 @@ from typing import Any
 import numpy as np
 from scipy import linalg, sparse, special
 
-from mqsn import inputs
+from mqsn import inputs, limits
+from mqsn.arithmetic import Array
 from mqsn.errors import TooLargeError
-from mqsn.inputs import Array
 from mqsn.numerics.moves import Moves
+from mqsn.progress import with_progress
 
 TOLERANCE = 1e-30  # far below rounding, so that small probabilities are right too
-MOST_DENSE = 2000
-MOST_SECONDS = 20  # by the rough costs below, which only choose between methods
+LARGEST_DENSE = 2000
 METHODS = ("uniformization", "expm")
 
 
@@ -42,10 +42,10 @@ def evolve(jumps: Moves, initial: Array, times: Array, tolerance: float = TOLERA
     ticks = _mean_ticks(clock, float(times.max(initial=0)))
     by_ticks = _tick_seconds(step, len(times)) * (ticks + 12 * math.sqrt(ticks) + 30)
     by_doubling = len(times) * _doubling_seconds(jumps.size, ticks)
-    if 0 < by_doubling < min(by_ticks, MOST_SECONDS):
+    if 0 < by_doubling < min(by_ticks, limits.TRANSIENT_SECONDS.most):
         results = [matrix(jumps, time, "uniformization", tolerance) for time in times.tolist()]
         return np.array([initial @ each for each, _ in results]), max(bound or 0.0 for _, bound in results)
-    if by_ticks > MOST_SECONDS:
+    if not limits.TRANSIENT_SECONDS.allows(by_ticks):
         raise TooLargeError(
             f"This chain is too large and stiff for time {times.max():g}: its {jumps.size:,} states need about "
             f"{ticks:.2g} steps. Use an earlier time or a smaller chain, or equilibrium() for the long run."
@@ -61,7 +61,7 @@ def matrix(jumps: Moves, time: float, method: str, tolerance: float = TOLERANCE)
     inputs.choice(method, "method", METHODS)
     clock, step = _uniformized(jumps)
     ticks = _mean_ticks(clock, time)
-    if _doubling_seconds(jumps.size, ticks) > MOST_SECONDS:
+    if not limits.TRANSIENT_SECONDS.allows(_doubling_seconds(jumps.size, ticks)):
         raise TooLargeError(
             f"The whole matrix for {jumps.size:,} states at time {time:g} is too much work. Use transient(t, start) "
             "with the default method, an earlier time, or a smaller chain."
@@ -80,12 +80,12 @@ def matrix(jumps: Moves, time: float, method: str, tolerance: float = TOLERANCE)
 def after_steps(step: Any, initial: Array, steps: int) -> Array:
     """initial P^steps."""
     by_steps, by_doubling = _tick_seconds(step, 1) * min(steps, 1e300), _doubling_seconds(len(initial), steps)
-    if min(by_steps, by_doubling) > MOST_SECONDS:
+    if not limits.TRANSIENT_SECONDS.allows(min(by_steps, by_doubling)):
         raise TooLargeError(f"Too many steps for {len(initial):,} states. Use equilibrium() for the long run.")
     if by_doubling < by_steps:
         return initial @ _power(step.toarray(), steps)
     forwards = step.T.tocsr()
-    for _ in range(steps):
+    for _ in with_progress(range(steps), "Stepping", steps):
         initial = forwards @ initial
     return _normalised(initial)
 
@@ -108,7 +108,7 @@ def _tick_seconds(step: Any, times: int) -> float:
 
 
 def _doubling_seconds(size: int, ticks: float) -> float:
-    return math.inf if size > MOST_DENSE else 1e-3 + (8 + math.log2(ticks + 1)) * (2e-5 + 4e-11 * size**3)
+    return math.inf if size > LARGEST_DENSE else 1e-3 + (8 + math.log2(ticks + 1)) * (2e-5 + 4e-11 * size**3)
 
 
 def _enough_ticks(mean: float, tolerance: float) -> tuple[int, float]:
@@ -120,7 +120,8 @@ def _enough_ticks(mean: float, tolerance: float) -> tuple[int, float]:
 
 
 def _poisson(mean: Array, most: int) -> Iterator[Array]:
-    return (np.exp(special.xlogy(k, mean) - mean - math.lgamma(k + 1)) for k in range(most + 1))
+    for k in with_progress(range(most + 1), "Uniformizing", most + 1):
+        yield np.exp(special.xlogy(k, mean) - mean - math.lgamma(k + 1))
 
 
 def _orbit(step: Callable[[Array], Array], start: Array) -> Iterator[Array]:
@@ -136,7 +137,8 @@ def _normalised(rows: Any) -> Array:
 def _power(probabilities: Array, exponent: int) -> Array:
     """By squaring. Rows are rescaled to 1 each time, or each squaring would double their rounding error."""
     result = probabilities if exponent else np.eye(len(probabilities))
-    for bit in bin(exponent)[3:]:
+    for bit in with_progress(bin(exponent)[3:], "Squaring the matrix", exponent.bit_length()):
         result = _normalised(result @ result)
-        result = result @ probabilities if bit == "1" else result
+        if bit == "1":
+            result = result @ probabilities
     return result

@@ -1,70 +1,64 @@
-"""Birth-death processes: from n the count rises at rate birth(n) and falls at rate death(n).
-
-The flows across the cut between n and n + 1 must match, so the equilibrium is proportional to
-
-    w(n) = prod_{k < n} birth(k) / death(k + 1).
-
-On infinitely many states that needs two things. The sum of w(n) must be finite. And the sum of
-1 / (w(n) birth(n)) must be infinite, or the process escapes to infinity in a finite time.
-"""
+"""Birth-death processes: from n the count rises at rate birth(n) and falls at rate death(n)."""
 
 from collections.abc import Callable, Iterator
 from functools import cached_property
-
-import numpy as np
+from typing import Any
 
 from mqsn import inputs
+from mqsn.arithmetic import Number, kind_of
 from mqsn.chains.chain import MarkovChain
-from mqsn.chains.distribution import Distribution
 from mqsn.chains.lattice import chain_up_to
 from mqsn.chains.laws import CountLaw
 from mqsn.errors import ModelError
-from mqsn.inputs import Number
+from mqsn.inputs import Vector
 from mqsn.models.measures import single_table
-from mqsn.queues.rate_scan import RateScan
+from mqsn.models.model import computed_once
+from mqsn.queues.birth_death_weights import BirthDeathWeights
 from mqsn.simulation.plan import REFUSED, Plan
 from mqsn.simulation.simulated import Simulated
 from mqsn.tables import Table
 
 
 class BirthDeath(Simulated):
-    """Any birth-death process that starts at 0. `death(0)` is ignored, and a birth rate of 0 ends the states.
-
-    Without a capacity, convergence is judged from the first 20,000 rates and from samples far beyond.
-
-    >>> shy = BirthDeath(birth=lambda n: 2 / (n + 1), death=lambda n: 1)  # long queues put customers off
-    >>> round(shy.mean_number, 12), round(shy.equilibrium()[0], 4)
-    (2.0, 0.1353)
-    """
-
     birth: Callable[[int], Number]
     death: Callable[[int], Number]
     capacity: int | None
 
     def __init__(
-        self, *, birth: Callable[[int], Number], death: Callable[[int], Number], capacity: int | None = None
+        self,
+        *,
+        birth: Callable[[int], Number] | Vector,
+        death: Callable[[int], Number] | Vector,
+        capacity: int | None = None,
     ) -> None:
-        for name, function in [("birth", birth), ("death", death)]:
-            if not callable(function):
-                raise ModelError(f"{name} must be a function of n, but it is {function!r}. Try lambda n: {function!r}.")
-        self._set(birth=birth, death=death, capacity=inputs.optional_limit(capacity, "capacity"))
+        capacity = inputs.optional_limit(capacity, "capacity")
+        births, deaths = _function_or_list(birth, "birth"), _function_or_list(death, "death")
+        if isinstance(deaths, list):
+            deaths = _by_state(deaths, births)
+            top = len(deaths) - 1
+            if callable(births) or len(births) > top:  # births in the top state are lost
+                if capacity is not None and capacity > top:
+                    raise ModelError(f"capacity is {capacity}, but death lists rates only up to n = {top}.")
+                capacity = top if capacity is None else capacity
+        self._set(birth=_as_function(births), death=_as_function(deaths), capacity=capacity)
 
     def chain(self, limit: int | None = None) -> MarkovChain:
-        """The chain of the count, with the events "arrival" and "departure"."""
-
         def rule(n: int) -> Iterator[tuple[int, Number, str]]:
             if n != self.capacity:
                 yield n + 1, self.birth(n), "arrival"
-            if n:
+            if n > 0:
                 yield n - 1, self.death(n), "departure"
 
         room = self.capacity
-        if room is None and limit is None and self._scan.is_finite:
-            room = len(self._scan.births)
+        if limit is None and self._weights.is_finite:
+            room = len(self._weights.births)
         return chain_up_to(rule, 0, limit, room)
 
-    def equilibrium(self) -> Distribution:
-        return self._law
+    @computed_once
+    def equilibrium(self) -> CountLaw:
+        weights = self._weights  # w(n + 1) = w(n) birth(n) / death(n + 1)
+        weights.require_stable()  # their sum is finite, and the process does not explode
+        return weights.normalised()
 
     @property
     def has_product_form(self) -> bool:
@@ -72,54 +66,85 @@ class BirthDeath(Simulated):
 
     @property
     def mean_number(self) -> Number:
-        return self._law.mean()
+        return self.equilibrium().mean()
 
     @cached_property
     def throughput(self) -> Number:
-        """Deaths per unit of time."""
-        law, deaths = self._law, self._scan.deaths
-        last = law._size() - 1
-        listed = law._probabilities[1:] @ np.array(deaths[:last], dtype=law._probabilities.dtype)
-        if not law._tail:
-            return inputs.plain(listed + law[0] * 0)
-        if len(set(deaths[last:])) > 1:
-            return law.expect(lambda n: self.death(n) if n else 0)
-        return inputs.plain(listed + deaths[-1] * law[last] * law._tail / (1 - law._tail))
+        pi, deaths = self.equilibrium(), self._weights.deaths
+        listed, tail = pi._weights
+        kind, last = kind_of(listed), len(listed) - 1
+        if tail and len(set(deaths[last:])) > 1:
+            return float(pi.expect(lambda n: self.death(n) if n else 0))
+        within = kind.sum(listed[1:] * kind.array(deaths[:last]))
+        return within + deaths[-1] * pi[last] * tail / (1 - tail) if tail else within
 
     @property
     def mean_sojourn_time(self) -> Number:
-        """By Little's law, of those who are admitted."""
         if not self.throughput:
             raise ModelError("Nobody leaves this process in equilibrium, so there is no sojourn time.")
         return self.mean_number / self.throughput
 
     @property
     def loss_probability(self) -> Number:
-        """The share of the births that the capacity turns away; `birth(capacity)` is their rate."""
-        full = self._law[self.capacity] if self.capacity is not None else self._law[0] * 0
-        lost = full and full * inputs.non_negative(self.birth(self.capacity or 0), f"birth({self.capacity})")
-        return lost and lost / (lost + self.throughput)
+        pi = self.equilibrium()
+        if self.capacity == 0:
+            return pi[0]
+        if self.capacity is None or not pi[self.capacity]:
+            return 0 * pi[0]
+        lost = pi[self.capacity] * inputs.non_negative(self.birth(self.capacity), f"birth({self.capacity})")
+        return lost / (lost + self.throughput) if lost else lost
+
+    @cached_property
+    def _weights(self) -> BirthDeathWeights:
+        return BirthDeathWeights(self.birth, self.death, self.capacity)
 
     def _require_stable(self) -> None:
-        self._scan.require_stable()
+        if self.capacity is None:
+            self._weights.require_stable()
 
     def _simulation_plan(self) -> Plan:
         def rule(n: int) -> Iterator[tuple[int, Number, tuple[int, int]]]:
-            yield (n, self.birth(n), REFUSED) if n == self.capacity else (n + 1, self.birth(n), (0, 1))
-            yield n - 1, n and self.death(n), (1, 0)
+            if n == self.capacity:
+                yield n, self.birth(n), REFUSED
+            else:
+                yield n + 1, self.birth(n), (0, 1)
+            if n > 0:
+                yield n - 1, self.death(n), (1, 0)
 
         return Plan.by_rule(rule, 0, [0], ())
 
-    @cached_property
-    def _scan(self) -> RateScan:
-        return RateScan(self.birth, self.death, self.capacity)
-
-    @cached_property
-    def _law(self) -> CountLaw:
-        return self._scan.law()
+    @property
+    def _note(self) -> str:
+        return self._weights.note
 
     def _table(self) -> Table:
-        title = "Birth-death process" + f" with capacity {self.capacity}" * (self.capacity is not None)
-        return single_table(
-            self, title, "throughput", "mean_number", *["loss_probability"] * (self.capacity is not None)
+        if self.capacity is None:
+            return single_table(self, "Birth-death process", "throughput", "mean_number")
+        title = f"Birth-death process with capacity {self.capacity}"
+        return single_table(self, title, "throughput", "mean_number", "loss_probability")
+
+
+def _function_or_list(rates: Any, name: str) -> Any:
+    if callable(rates):
+        return rates
+    if not hasattr(rates, "__len__"):
+        raise ModelError(f"{name} must be a function of n or a list, but it is {rates!r}. Try lambda n: {rates!r}.")
+    return inputs.vector(rates, name, inputs.non_negative)
+
+
+def _by_state(deaths: list[Number], births: Any) -> list[Number]:
+    """The death rates from state 0 on. A list that does not start with 0 starts at state 1."""
+    has_state_0 = deaths[0] == 0 or (isinstance(births, list) and len(deaths) == len(births) + 1)
+    by_state = deaths if has_state_0 else [0, *deaths]
+    if isinstance(births, list) and len(births) not in (len(by_state) - 1, len(by_state)):
+        raise ModelError(
+            f"birth has length {len(births)} and death {len(deaths)}. List the births from the states 0, 1, ..., and "
+            "as many deaths from the states 1, 2, ..."
         )
+    return by_state
+
+
+def _as_function(rates: Any) -> Callable[[int], Number]:
+    if callable(rates):
+        return rates
+    return lambda n: rates[n] if n < len(rates) else 0

@@ -1,14 +1,9 @@
-"""Erlang's two formulas. `load` is the offered load: the arrival rate times the mean service time.
+"""Erlang's two formulas."""
 
-The quotient of factorials that defines B overflows beyond 170 servers. Its recursion does not:
-
-    B(0) = 1,        B(s) = load B(s - 1) / (s + load B(s - 1)).
-"""
-
-from mqsn import inputs
-from mqsn.errors import TooLargeError, UnstableError
-from mqsn.inputs import Number
-from mqsn.queues.station import MOST_EXACT_LEVELS, MOST_LEVELS, Station
+from mqsn import inputs, limits
+from mqsn.arithmetic import Number, arithmetic_of
+from mqsn.errors import UnstableError
+from mqsn.queues.station import Station
 from mqsn.tables import show
 
 
@@ -19,10 +14,9 @@ def erlang_b(servers: int, load: Number) -> Number:
     0.2
     """
     servers, load = inputs.whole(servers, "servers"), inputs.non_negative(load, "load")
-    load = float(load) if isinstance(load, int) else load
-    if servers > (most := MOST_LEVELS if isinstance(load, float) else MOST_EXACT_LEVELS):
-        raise TooLargeError(f"servers is {servers:,}, and {most:,} is the most for a load of this type.")
-    blocking = load * 0 + 1
+    kind = arithmetic_of(load)
+    limits.LEVELS.check(servers, f"The formula for {servers:,} servers", "Use fewer.", kind)
+    load, blocking = kind.number(load), kind.one
     for s in range(1, servers + 1):
         blocking = load * blocking / (s + load * blocking)
     return blocking

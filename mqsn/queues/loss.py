@@ -1,26 +1,25 @@
-"""Erlang loss networks: a call holds circuits on several links at once, or is lost.
-
-With unlimited links the routes would be independent infinite-server queues, which are reversible. The
-capacities truncate them to the states with n @ usage <= capacities, so there
-
-    pi(n) = prod_r (load_r^n_r / n_r!) / G,        load_r = arrival_rate_r / service_rate_r.
-"""
+"""Erlang loss networks: a call holds circuits on several links at once, or is lost."""
 
 from collections.abc import Iterator
 from dataclasses import replace
+from decimal import MAX_EMAX, localcontext
 from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
 
-from mqsn import inputs
+from mqsn import inputs, labels, limits
+from mqsn.arithmetic import Array, Number, arithmetic_of, frozen, kind_of
 from mqsn.chains.chain import MarkovChain
 from mqsn.chains.distribution import Distribution
+from mqsn.chains.lattice import moved
 from mqsn.chains.laws import CountLaw
 from mqsn.errors import ModelError
-from mqsn.inputs import Array, Number, Numbers, Seed, State
+from mqsn.inputs import Matrix, Seed, State, Vector
 from mqsn.models.measures import measures_table
-from mqsn.queues import occupancy
+from mqsn.models.model import computed_once
+from mqsn.numerics.packing import Packing, Sums
+from mqsn.numerics.scaling import log, narrow, wide
 from mqsn.queues.loss_estimates import FixedPoint, MonteCarlo, fits
 from mqsn.simulation.estimate import confidence_level
 from mqsn.simulation.plan import Plan, Stop, in_and_out
@@ -28,82 +27,72 @@ from mqsn.simulation.servers import Service
 from mqsn.simulation.simulated import Simulated
 from mqsn.tables import Table, plural
 
-MOST_CIRCUITS = 10**12
-
 
 class LossNetwork(Simulated):
-    """A call on route r takes usage[r - 1][k - 1] circuits of link k. Measures are arrays per route.
-
-    >>> shared = LossNetwork(arrival_rates=[1, 1], service_rates=[1, 1], usage=[[1], [2]], capacities=[3])
-    >>> shared.loss_probability.round(3)
-    array([0.25 , 0.571])
-    """
-
     arrival_rates: Array
     service_rates: Array
     usage: Array
     capacities: Array
 
-    def __init__(self, *, arrival_rates: Numbers, service_rates: Numbers, usage: Numbers, capacities: Numbers) -> None:
-        def circuits(value: Any, name: str) -> int:
-            return inputs.size(value, name, most=MOST_CIRCUITS)
-
-        inputs.same_order(arrival_rates, service_rates, usage, capacities)
+    def __init__(self, *, arrival_rates: Vector, service_rates: Vector, usage: Matrix, capacities: Vector) -> None:
+        labels.require_agreement(
+            arrival_rates=(arrival_rates, "route"),
+            service_rates=(service_rates, "route"),
+            usage=(usage, "route link"),
+            capacities=(capacities, "link"),
+        )
         arrival = inputs.vector(arrival_rates, "arrival_rates", inputs.non_negative)
         service = inputs.vector(service_rates, "service_rates", inputs.positive, len(arrival))
-        room = inputs.vector(capacities, "capacities", circuits)
-        rows = inputs.matrix(usage, "usage", circuits, len(arrival), len(room), "a row per route, a column per link")
-        for r in [r for r, row in enumerate(rows) if not any(row)][:1]:
-            raise ModelError(f"Route {r + 1} uses no link. Give usage[{r}] a positive entry, or leave the route out.")
-        exact = inputs.is_exact(arrival + service)
+        room = inputs.vector(capacities, "capacities", _circuits)
+        rows = inputs.matrix(usage, "usage", _circuits, len(arrival), len(room), "a row per route, a column per link")
+        for r, row in enumerate(rows):
+            if not any(row):
+                raise ModelError(f"Route {r + 1} uses no link. Give usage[{r}] a positive entry, or leave it out.")
+        kind = arithmetic_of(arrival, service)
         self._set(
-            arrival_rates=inputs.array(arrival, exact),
-            service_rates=inputs.array(service, exact),
-            usage=inputs.frozen(np.array(rows)),
-            capacities=inputs.frozen(np.array(room)),
+            arrival_rates=kind.array(arrival),
+            service_rates=kind.array(service),
+            usage=frozen(np.array(rows, dtype=np.int64)),
+            capacities=frozen(np.array(room, dtype=np.int64)),
         )
 
     def chain(self, limit: int | None = None) -> MarkovChain:
-        """The chain of the calls per route, with the events ("arrival", r), ("departure", r) and ("loss", r)."""
         limit = inputs.optional_limit(limit, "limit")
-        routes = [*enumerate(zip(self.arrival_rates.tolist(), self.service_rates.tolist(), strict=True))]
+        arrival_rates, service_rates = self.arrival_rates.tolist(), self.service_rates.tolist()
 
         def rule(n: State) -> Iterator[tuple[State, Number, tuple[str, int]]]:
-            admitted = (np.dot(n, self.usage) + self.usage <= self.capacities).all(axis=1).tolist()
-            for r, (arrival, service) in routes:
-                more, fewer = ((*n[:r], n[r] + step, *n[r + 1 :]) for step in (1, -1))
-                yield (more, arrival, ("arrival", r + 1)) if admitted[r] else (n, arrival, ("loss", r + 1))
-                yield fewer, service * n[r], ("departure", r + 1)
+            for r, is_refused in enumerate(self._refused(n).tolist(), start=1):
+                if is_refused:
+                    yield n, arrival_rates[r - 1], ("loss", r)
+                else:
+                    yield moved(n, 0, r), arrival_rates[r - 1], ("arrival", r)
+                yield moved(n, r, 0), service_rates[r - 1] * n[r - 1], ("departure", r)
 
-        return MarkovChain.from_rule(rule, (0,) * len(routes), keep=lambda n: limit is None or sum(n) <= limit)
+        return MarkovChain.from_rule(rule, (0,) * len(arrival_rates), keep=lambda n: limit is None or sum(n) <= limit)
 
+    @computed_once
     def equilibrium(self) -> Distribution:
-        """The distribution of the calls per route. The measures do not need it, and reach larger networks."""
-        return self._law
+        loads = self.arrival_rates / self.service_rates
+        # Independent Poisson numbers of calls with these means, given that n @ usage <= capacities:
+        states, probabilities, _ = Packing(loads, self.usage, self.capacities).by_vector()
+        index = {tuple(n): i for i, n in enumerate(states.tolist())}
+        return Distribution._over(index, probabilities)._in_order_of(self.chain)
 
     def kaufman_roberts(self) -> Distribution:
-        """The distribution of the number of circuits in use, for a network of one link."""
         if len(self.capacities) > 1:
             raise ModelError(
                 f"The Kaufman-Roberts recursion is for one link, and this network has {len(self.capacities)}. "
                 "Use loss_probability."
             )
-        return CountLaw(self._occupancy.probabilities)
+        return CountLaw(self._circuits_in_use.probabilities)
 
     def monte_carlo(self, samples: int = 100_000, *, seed: Seed = None, confidence: float = 0.95) -> MonteCarlo:
-        """Estimates of `loss_probability` and `log_normalizing_constant`, each with `value`, `low` and `high`."""
-        settings = inputs.whole(samples, "samples", least=1), confidence_level(confidence)
-        return MonteCarlo(
-            self._loads.astype(float), self.usage, self.capacities, *settings, inputs.random_generator(seed)
-        )
+        samples, confidence = inputs.whole(samples, "samples", least=1), confidence_level(confidence)
+        rng = inputs.random_generator(seed)
+        return MonteCarlo(self._loads.astype(float), self.usage, self.capacities, samples, confidence, rng)
 
     def erlang_fixed_point(self) -> FixedPoint:
-        """The approximate `link_blocking` and `loss_probability` if links blocked independently."""
         return FixedPoint(self._loads.astype(float), self.usage, self.capacities)
-
-    @property
-    def is_stable(self) -> bool:
-        return True
 
     @property
     def has_product_form(self) -> bool:
@@ -135,52 +124,72 @@ class LossNetwork(Simulated):
 
     @property
     def utilization(self) -> Array:
-        """The mean share of the circuits in use, per link."""
         return self.mean_number @ self.usage / np.maximum(self.capacities, 1)
 
     @property
     def log_normalizing_constant(self) -> float:
-        """The natural logarithm of G, the sum of the weights."""
-        return self._occupancy.log_constant
+        return self._circuits_in_use.log_constant
+
+    def _require_stable(self) -> None:
+        """There are finitely many states."""
 
     @property
     def _loads(self) -> Array:
         return self.arrival_rates / self.service_rates
 
-    @cached_property
-    def _occupancy(self) -> occupancy.Occupancy:
-        if len(self.capacities) == 1:
-            return occupancy.kaufman_roberts(self._loads, self.usage[:, 0], int(self.capacities[0]))
-        return occupancy.by_summation(self._loads, self.usage, self.capacities)
+    def _refused(self, n: State) -> Array:
+        """For each route, whether one more call would not fit."""
+        return (np.dot(n, self.usage) + self.usage > self.capacities).any(axis=1)
 
     @cached_property
-    def _law(self) -> Distribution:
-        rows, probabilities, _ = occupancy.by_summation(self._loads, self.usage, self.capacities, keep_calls=True)
-        states = map(tuple, rows[:, len(self.capacities) :].tolist())
-        return Distribution._over({state: i for i, state in enumerate(states)}, probabilities)
+    def _circuits_in_use(self) -> Sums:
+        """Whether a call fits depends on the state only through these, and they take far fewer values."""
+        if len(self.capacities) == 1:
+            return _kaufman_roberts(self._loads, self.usage[:, 0].tolist(), int(self.capacities[0]))
+        return Packing(self._loads, self.usage, self.capacities).by_total()
 
     @cached_property
     def _fits(self) -> Array:
-        return fits(self._occupancy.circuits, self.usage, self.capacities)
+        return fits(self._circuits_in_use.rows, self.usage, self.capacities)
 
     def _chance(self, outcomes: Array) -> Array:
-        return np.array([self._occupancy.probabilities @ chosen for chosen in outcomes])
+        return np.array([self._circuits_in_use.probabilities @ chosen for chosen in outcomes])
 
     def _simulation_plan(self) -> Plan:
         """Each route is a queue with a server for every call."""
         rates = self.arrival_rates.tolist()
 
-        def refused(n: State) -> Array:
-            return (np.dot(n, self.usage) + self.usage > self.capacities).any(axis=1)
-
         def diverted(stop: int, n: State) -> list[tuple[int, Number]]:
-            return [(0, 1)] if stop else [(r + 1, rates[r]) for r in (~refused(n)).nonzero()[0].tolist()]
+            if stop:
+                return [(0, 1)]
+            return [(r + 1, rates[r]) for r in np.flatnonzero(~self._refused(n)).tolist()]
 
         stops = [Stop(r, r, rate) for r, rate in enumerate(self.service_rates.tolist())]
         plan = Plan(stops, in_and_out(rates), [Service(np.inf)] * len(stops), (len(stops),), diverted=diverted)
-        return replace(plan, turned_away=lru_cache(10_000)(refused), usage=self.usage / np.maximum(self.capacities, 1))
+        shares = self.usage / np.maximum(self.capacities, 1)
+        return replace(plan, turned_away=lru_cache(10_000)(self._refused), usage=shares)
 
     def _table(self) -> Table:
         routes, links = self.usage.shape
         title = f"Loss network of {plural(routes, 'route')} and {plural(links, 'link')}"
         return measures_table(self, title, ["route"], {"offered load": self._loads}, "loss_probability")
+
+
+def _kaufman_roberts(loads: Array, sizes: list[int], capacity: int) -> Sums:
+    """The weight g(k) of having k circuits of one link in use obeys k g(k) = sum_r load_r size_r g(k - size_r)."""
+    kind = kind_of(loads)
+    limits.RECURSION_STEPS.check(capacity, f"A link of {capacity:,} circuits", "Use monte_carlo().", kind)
+    routes = [(wide(load, kind) * size, size) for load, size in zip(loads.tolist(), sizes, strict=True)]
+    g = [wide(1, kind)]
+    with localcontext(Emax=MAX_EMAX):
+        for k in range(1, capacity + 1):
+            g.append(sum((work * g[k - size] for work, size in routes if size <= k), 0 * g[0]) / k)
+        total = sum(g)
+        probabilities = np.array([narrow(weight / total) for weight in g])
+        return Sums(np.arange(capacity + 1)[:, None], probabilities, log(total))
+
+
+def _circuits(value: Any, name: str) -> int:
+    circuits = inputs.whole(value, name)
+    limits.CIRCUITS.check(circuits, name, "Use fewer.")
+    return circuits

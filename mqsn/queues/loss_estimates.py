@@ -4,15 +4,15 @@ import math
 
 import numpy as np
 
-from mqsn.errors import ModelError, TooLargeError
-from mqsn.inputs import Array
+from mqsn import limits
+from mqsn.arithmetic import Array
+from mqsn.errors import ModelError
+from mqsn.progress import with_progress
 from mqsn.queues.erlang import erlang_b
 from mqsn.simulation.estimate import Estimate, proportion
 from mqsn.tables import Table, Tabular, show
 
 BATCH_ENTRIES = 1_000_000
-MOST_DRAWS = 500_000_000
-MOST_FIXED_POINT_WORK = 100_000_000
 
 
 def fits(circuits: Array, usage: Array, capacities: Array) -> Array:
@@ -33,16 +33,15 @@ class MonteCarlo(Tabular):
     def __init__(
         self, loads: Array, usage: Array, capacities: Array, samples: int, confidence: float, rng: np.random.Generator
     ) -> None:
-        if samples * len(loads) > MOST_DRAWS:
-            raise TooLargeError(
-                f"samples is {samples:,}, and {MOST_DRAWS // len(loads):,} is the most for this network."
-            )
-        kept, blocked, batch = 0, np.zeros(len(loads), dtype=np.int64), max(1, BATCH_ENTRIES // sum(usage.shape))
-        for done in range(0, samples, batch):
+        limits.MONTE_CARLO_DRAWS.check(samples * len(loads), f"With {samples:,} samples this network", "Use fewer.")
+        kept, blocked = 0, np.zeros(len(loads), dtype=np.int64)
+        batch = max(1, BATCH_ENTRIES // sum(usage.shape))
+        for done in with_progress(range(0, samples, batch), "Sampling", samples / batch):
             calls = rng.poisson(np.minimum(loads, 1e15), (min(batch, samples - done), len(loads)))
             circuits = calls @ usage.astype(float)
             circuits = circuits[(circuits <= capacities).all(axis=1)]
-            kept, blocked = kept + len(circuits), blocked + (~fits(circuits, usage, capacities)).sum(axis=1)
+            kept += len(circuits)
+            blocked += (~fits(circuits, usage, capacities)).sum(axis=1)
         if not kept:
             raise ModelError(
                 f"None of the {samples:,} samples fitted the capacities: the network is too heavily loaded. "
@@ -57,7 +56,10 @@ class MonteCarlo(Tabular):
 
     def _table(self) -> Table:
         loss, constant = self.loss_probability, self.log_normalizing_constant
-        rows = [(f"loss on route {r}", *row) for r, row in enumerate(loss._table().rows, start=1)]
+        rows = [
+            (f"loss on route {r}", *row)
+            for r, row in enumerate(zip(loss.value, loss.low, loss.high, strict=True), start=1)
+        ]
         rows.append(("log of the constant", constant.value, constant.low, constant.high))
         return Table(
             f"Monte Carlo, with {show(100 * loss.confidence)}% intervals", ("", "estimate", "low", "high"), rows
@@ -75,13 +77,16 @@ class FixedPoint(Tabular):
     loss_probability: Array
 
     def __init__(self, loads: Array, usage: Array, capacities: Array) -> None:
-        for r, k in np.argwhere(usage > 1)[:1]:
+        if (usage > 1).any():
+            r, k = np.argwhere(usage > 1)[0]
             raise ModelError(
                 f"The Erlang fixed point needs calls of one circuit per link, but usage[{r}][{k}] is {usage[r, k]}. "
                 "Use loss_probability or monte_carlo()."
             )
         uses, blocking = usage > 0, np.zeros(len(capacities))
-        for _ in range(MOST_FIXED_POINT_WORK // int(capacities.sum() + 300 * len(capacities))):
+        steps_per_round = int(capacities.sum()) + 300 * len(capacities)
+        rounds = limits.FIXED_POINT_STEPS.most // steps_per_round
+        for _ in with_progress(range(rounds), "Iterating", rounds):
             before = blocking.copy()
             for k, capacity in enumerate(capacities.tolist()):
                 blocking[k] = 0
@@ -92,7 +97,7 @@ class FixedPoint(Tabular):
                     lost = -np.expm1(np.where(uses, np.log1p(-blocking), 0).sum(axis=1))
                 self._set(link_blocking=blocking, loss_probability=lost + 0.0)
                 return
-        raise TooLargeError("The Erlang fixed point has not settled within its limit of work. Try monte_carlo().")
+        raise limits.FIXED_POINT_STEPS.passed("The Erlang fixed point", "Try monte_carlo().")
 
     def _table(self) -> Table:
         rows = [(f"blocking on link {k}", p) for k, p in enumerate(self.link_blocking, start=1)]

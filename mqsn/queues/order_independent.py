@@ -1,74 +1,57 @@
-"""Order-independent queues: newcomers join the back, and nobody's service depends on those behind.
+"""Order-independent queues: newcomers join the back, and nobody's service depends on those behind."""
 
-Let k(c_1, ..., c_l) be the total service rate of the first l customers, and let it ignore their order.
-With a further speed eta(n) for the whole queue,
-
-    pi(c_1, ..., c_n) = pi() prod_l arrival_rate(c_l) / (eta(l) k(c_1, ..., c_l)).
-
-Adding up the orders, the weight of the class counts n obeys eta(|n|) k(n) W(n) = sum_c arrival_rate(c) W(n - e_c).
-"""
-
-import math
-from collections.abc import Callable, Iterator, Sequence
-from decimal import Decimal
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import cached_property
-from itertools import count, islice, pairwise
-from typing import Any
+from itertools import pairwise
 
-from mqsn import inputs
-from mqsn.chains.lattice import splits
-from mqsn.checks.order_independence import check_order_independence
-from mqsn.errors import ModelError, TooLargeError, UnstableError
-from mqsn.inputs import ROUNDING, Number, Numbers, State
-from mqsn.queues import series
-from mqsn.queues.ordered import OrderedQueue, Summary
-from mqsn.tables import Table, show
-
-MOST_COUNTS, MOST_LEVELS = 200_000, 5_000
-CHECKED_STATES = 2_000
+from mqsn import inputs, labels
+from mqsn.arithmetic import FLOATS, Array, Number, arithmetic_of, as_array, kind_of
+from mqsn.chains.distribution import Distribution
+from mqsn.checks.order_independence import can_check_all_lines, is_order_independent
+from mqsn.errors import ModelError, UnstableError
+from mqsn.inputs import State, Vector
+from mqsn.models.model import computed_once
+from mqsn.numerics.scaling import Wide, narrow, wide
+from mqsn.queues import msccc
+from mqsn.queues.count_weights import CountWeights
+from mqsn.queues.ordered import Line, OrderedQueue, Summary, stability_not_known
+from mqsn.queues.station import Station
+from mqsn.simulation.servers import Service
+from mqsn.tables import Table, plural, show
 
 
 class OrderIndependentQueue(OrderedQueue):
-    """total_rate(state) is the service rate of a line of class numbers; speed(n) multiplies all rates.
-
-    Its conditions are checked on the first 2,000 or so states. Measures are arrays per class.
-
-    >>> pool = OrderIndependentQueue(arrival_rates=[1, 1], total_rate=lambda line: 2 * len(set(line)))
-    >>> pool.mean_number.round(12)  # each class has a server of its own
-    array([1., 1.])
-    """
-
-    total_rate: Callable[[State], Any]
-    speed: Callable[[int], Any] | None
+    total_rate: Callable[[tuple[int, ...]], Number]
+    speed: Callable[[int], Number] | None
 
     def __init__(
         self,
         *,
-        arrival_rates: Numbers,
-        total_rate: Callable[[State], Any],
-        speed: Callable[[int], Any] | None = None,
+        arrival_rates: Vector,
+        total_rate: Callable[[tuple[int, ...]], Number],
+        speed: Callable[[int], Number] | None = None,
         capacity: int | None = None,
     ) -> None:
-        inputs.function(total_rate, "total_rate")
-        speed = None if speed is None else inputs.function(speed, "speed", "n")
+        self._set(
+            total_rate=inputs.function(total_rate, "total_rate"),
+            speed=None if speed is None else inputs.function(speed, "speed", "n"),
+            capacity=inputs.optional_limit(capacity, "capacity"),
+        )
         arrival = inputs.vector(arrival_rates, "arrival_rates", inputs.non_negative)
         alone = [inputs.positive(total_rate((c,)), f"total_rate(({c},))") for c in range(1, len(arrival) + 1)]
-        exact = inputs.is_exact([*arrival, *alone, 1 if speed is None else inputs.positive(speed(3), "speed(3)")])
-        capacity = inputs.optional_limit(capacity, "capacity")
-        self._set(arrival_rates=inputs.array(arrival, exact), total_rate=total_rate, speed=speed, capacity=capacity)
+        kind = arithmetic_of(arrival, alone, self._speed(min(3, self.capacity or 3)))
+        self._set(arrival_rates=kind.array(arrival))
 
     @staticmethod
     def msccc(
         *,
-        arrival_rates: Numbers,
+        arrival_rates: Vector,
         service_rate: Number,
         servers: int,
-        class_limits: Numbers,
+        class_limits: float | Vector,
         capacity: int | None = None,
-    ) -> "OrderIndependentQueue":
-        """Several servers take the earliest customers whose class has fewer than its limit in service."""
-        from mqsn.queues.msccc import MSCCC
-
+    ) -> "MSCCC":
         return MSCCC(
             arrival_rates=arrival_rates,
             service_rate=service_rate,
@@ -77,111 +60,185 @@ class OrderIndependentQueue(OrderedQueue):
             capacity=capacity,
         )
 
-    @cached_property
-    def has_product_form(self) -> bool:
-        classes = len(self.arrival_rates)
-        depth = min(max(2, int(math.log(CHECKED_STATES, max(classes, 1.2)))), max(self.capacity or math.inf, 1))
-        return bool(check_order_independence(self.total_rate, classes=classes, limit=int(depth)))
+    @computed_once
+    def equilibrium(self) -> Distribution:
+        if not self.has_product_form:
+            return self._equilibrium_of_chain()
+        self._require_stable()
+        arrival_rate, eta, k = self.arrival_rates.tolist(), self._speed, self._total_rate
+
+        def factor(line: Line) -> Number:
+            """That of the last position in the line."""
+            return arrival_rate[line[-1] - 1] / (eta(len(line)) * k(line))
+
+        return self._product_over_positions(self._empty, factor)
+
+    # The rules
 
     def _places(self, n: int) -> Sequence[Number]:
         return [0] * (n - 1) + [1]
 
-    def _total_rate(self, classes: State) -> Number:
-        rate = inputs.positive(self.total_rate(classes), f"total_rate({show(classes[:20])})")
-        return inputs.exactly(rate) if self.arrival_rates.dtype == object else float(rate)
+    def _total_rate(self, classes: Line) -> Number:
+        rate = self.total_rate(classes)
+        if not (type(rate) in (int, float) and 0 < rate < 1e300):  # the name takes longer to write than to check it
+            rate = inputs.positive(rate, f"total_rate({show(classes[:20])})")
+        return rate if isinstance(rate, float) else self._kind.number(rate)
 
     def _speed(self, n: int) -> Number:
         return 1 if self.speed is None else inputs.positive(self.speed(n), f"speed({n})")
 
-    def _rates(self, classes: State) -> Sequence[Number]:
+    def _rates(self, classes: Line) -> Sequence[Number]:
+        """Each customer is served at the rate that it adds to the total of those in front."""
         totals = [0, *(self._total_rate(classes[:k]) for k in range(1, len(classes) + 1))]
+        speed, rounding = self._speed(len(classes)), kind_of(totals[-1]).slack() * max(totals)
+        rates = []
         for k, (before, after) in enumerate(pairwise(totals), start=1):
-            if after < before * (1 - ROUNDING):
+            if after < before - rounding:
                 raise ModelError(
                     f"total_rate falls from {show(before)} to {show(after)} with the last customer of {classes[:k]}, "
                     "who would get a negative rate. It must never fall."
                 )
-        noise = ROUNDING * totals[-1] * isinstance(totals[-1], float)
-        return [
-            (after - before) * (after - before > noise) * self._speed(len(classes))
-            for before, after in pairwise(totals)
-        ]
+            rates.append((after - before) * speed if after > before + rounding else 0 * after)
+        return rates
 
-    def _divisor(self, classes: State) -> Number:
+    # The theorem
+
+    def _has_product_form(self, most: int | None) -> bool:
+        return is_order_independent(self.total_rate, self._classes, most)
+
+    def _divisor(self, classes: Line) -> Number:
         return self._total_rate(classes) * self._speed(len(classes))
 
-    def _count_divisor(self, counts: State) -> Number:
-        return self._divisor(sum(((c,) * k for c, k in enumerate(counts, start=1)), ()))
-
-    def _levels(self) -> Iterator[dict[State, Any]]:
-        """The weights of the class counts, for 0, 1, 2, ... customers in all."""
-        exact, visited = self.arrival_rates.dtype == object and self.capacity is not None, 0
-        rates = [inputs.wide(rate, exact) for rate in self.arrival_rates.tolist()]
-        level = {(0,) * len(rates): inputs.wide(1, exact)}
-        for total in count(1):
-            yield level
-            below, level = level, {}
-            for n in splits(total, [math.inf if rate else 0 for rate in rates]):
-                inflow = sum(rate * below[*n[:c], n[c] - 1, *n[c + 1 :]] for c, rate in enumerate(rates) if n[c])
-                level[n] = inflow / inputs.wide(self._count_divisor(n), exact)
-                if (visited := visited + 1) > MOST_COUNTS or total > MOST_LEVELS:
-                    raise TooLargeError(
-                        f"The weights have not been summed after {total:,} customers. Give a capacity below that, "
-                        "or lower arrival_rates. OrderIndependentQueue.msccc and MulticlassQueue have no such limit."
-                    )
+    def _rate_of_counts(self, counts: State) -> Number:
+        line: Line = ()
+        for c, number in enumerate(counts, start=1):
+            line += (c,) * number
+        return self._total_rate(line)
 
     @cached_property
-    def _summed_levels(self) -> list[dict[State, Any]]:
-        if self.capacity is not None:
-            return list(islice(self._levels(), self.capacity + 1))
-        levels, masses, total = [], [], Decimal(0)
-        try:
-            for level in self._levels():
-                levels.append(level)
-                masses.append(sum(level.values(), Decimal(0)))
-                if series.has_settled(masses, total := total + masses[-1]):
-                    return levels
-                if len(masses) > series.LEVELS_TO_GIVE_UP and series.is_growing(masses):
-                    break
-        except TooLargeError:
-            if not series.is_growing(masses):
-                raise
-        raise UnstableError(
-            f"The queue is unstable: its weights still grow at {len(masses):,} customers. Lower arrival_rates."
-        )
+    def _weights(self) -> CountWeights:
+        speed = None if self.speed is None else self._speed
+        return CountWeights(self.arrival_rates.tolist(), self._rate_of_counts, speed, self.capacity, self._kind)
 
-    def _require_stable(self) -> None:
+    def _require_stable_without_capacity(self) -> None:
         if not self.has_product_form:
-            raise ModelError("Whether this queue is stable is not known. See if the means of chain(limit=...) settle.")
-        _ = self._summed_levels
+            raise stability_not_known()
+        self._weights.require_stable()
+
+    @cached_property
+    def _empty(self) -> Wide:
+        return 1 / sum(sum(level.values()) for level in self._weights.summed_levels)
 
     def _by_theorem(self) -> Summary:
-        levels = self._summed_levels
-        masses = [sum(level.values(), 0 * levels[0][(0,) * len(self.arrival_rates)]) for level in levels]
-        total, queues = sum(masses), range(len(self.arrival_rates))
-        means = [inputs.narrow(sum(n[c] * w for level in levels for n, w in level.items()) / total) for c in queues]
-        full = masses[-1] * (self.capacity is not None)
-        admitted = sum(masses[:-1], 0 * total) if self.capacity is not None else total
-        full, admitted, empty = map(inputs.narrow, (full / total, admitted / total, 1 / total))
-        return Summary(inputs.numbers(means), full, admitted, -inputs.log(total), empty)
-
-    @cached_property
-    def _known_levels(self) -> tuple[list[dict[State, Any]], Iterator[dict[State, Any]]]:
-        return [], self._levels()
+        levels, empty = self._weights.summed_levels, self._empty
+        numbers = as_array(
+            narrow(empty * sum(n[k] * weight for level in levels for n, weight in level.items()))
+            for k in range(len(self.arrival_rates))
+        )
+        if self.capacity is None:
+            return Summary(numbers, full=0.0, admitted=1.0)
+        *with_room, full = (empty * sum(level.values()) for level in levels)
+        return Summary(numbers, narrow(full), narrow(sum(with_room, 0 * full)))
 
     def _count_probability(self, counts: State) -> Number:
-        known, further = self._known_levels
-        known.extend(islice(further, max(sum(counts) + 1 - len(known), 0)))
-        if len(known) <= sum(counts):
-            raise TooLargeError(f"{counts} lies beyond the class counts that can be summed.")
-        weight, summary = known[sum(counts)].get(counts, 0), self._summary
-        if isinstance(weight, Decimal):
-            return math.exp(summary.log_empty + inputs.log(weight))
-        return weight * summary.empty
+        empty = self._empty
+        weight = self._weights.level(sum(counts)).get(counts, 0)
+        if self.capacity is None:  # the weights are then not exact, even if the constant is
+            return narrow(weight * wide(empty, FLOATS))
+        return narrow(weight * empty)
 
     @property
     def _title(self) -> str:
         return "order-independent"
 
+    def _sampled(self, most: int | None) -> str:
+        if most is None:
+            return "That it is order independent, and stable, was judged from a sample of lines."
+        if not can_check_all_lines(len(self._classes), most):
+            return "That it is order independent was judged from a sample of lines."
+        return ""
+
     def _table(self) -> Table:
         return self._listing("Order-independent queue")
+
+
+class MSCCC(OrderIndependentQueue):
+    service_rate: Number
+    servers: int
+    class_limits: tuple[int, ...]
+
+    def __init__(
+        self,
+        *,
+        arrival_rates: Vector,
+        service_rate: Number,
+        servers: int,
+        class_limits: float | Vector,
+        capacity: int | None = None,
+    ) -> None:
+        labels.require_agreement(arrival_rates=(arrival_rates, "class"), class_limits=(class_limits, "class"))
+        arrival = inputs.vector(arrival_rates, "arrival_rates", inputs.non_negative)
+        rate = inputs.positive(service_rate, "service_rate")
+        servers = inputs.whole(servers, "servers", least=1)
+        per_class = inputs.one_or_each(class_limits, "class_limits", inputs.server_count, len(arrival))
+        rate = arithmetic_of(arrival, rate).number(rate)
+        self._set(service_rate=rate, servers=servers, class_limits=tuple(min(most, servers) for most in per_class))
+        super().__init__(
+            arrival_rates=arrival,
+            total_rate=lambda line: self._rate_of_counts(tuple(map(line.count, range(1, len(arrival) + 1)))),
+            capacity=capacity,
+        )
+
+    @property
+    def utilization(self) -> Array:
+        return self.throughput / (self.service_rate * self.servers)
+
+    def _in_service(self, classes: Line) -> list[bool]:
+        return msccc.in_service(classes, self.servers, self.class_limits)
+
+    def _rates(self, classes: Line) -> Sequence[Number]:
+        return [self.service_rate * is_served for is_served in self._in_service(classes)]
+
+    def _rate_of_counts(self, counts: State) -> Number:
+        return self.service_rate * min(self.servers, sum(map(min, counts, self.class_limits)))
+
+    def _has_product_form(self, most: int | None) -> bool:
+        return True
+
+    def _require_stable_without_capacity(self) -> None:
+        """Theorem 5a.6: each class, and the total, must stay below what their servers can do."""
+        rates = self.arrival_rates.tolist()
+        stations = {
+            f"Class {c}": Station(rate, self.service_rate, self.class_limits[c - 1])
+            for c, rate in enumerate(rates, start=1)
+        }
+        stations["The queue"] = Station(sum(rates), self.service_rate, self.servers)
+        for name, station in stations.items():
+            if not station.keeps_up:
+                raise UnstableError(f"{name} {station.overload} {station.remedy('service_rate')}")
+
+    @cached_property
+    def _lumped_sums(self) -> tuple[Wide, Array]:
+        return msccc.lumped_sums(self.arrival_rates, self.service_rate, self.servers, self.class_limits)
+
+    @cached_property
+    def _empty(self) -> Wide:
+        return self._lumped_sums[0] if self.capacity is None else super()._empty
+
+    def _by_theorem(self) -> Summary:
+        if self.capacity is not None:
+            return super()._by_theorem()
+        return Summary(self._lumped_sums[1], full=self._kind.zero, admitted=self._kind.one)
+
+    def _simulated_service(self) -> Service:
+        return replace(super()._simulated_service(), servers=self.servers, has_utilization=True)
+
+    @property
+    def _title(self) -> str:
+        return "MSCCC"
+
+    def _sampled(self, most: int | None) -> str:
+        return ""
+
+    def _table(self) -> Table:
+        return self._listing(f"MSCCC queue with {plural(self.servers, 'server')} and class limits {self.class_limits}")

@@ -7,40 +7,37 @@ With n customers present, min(n, servers) are in service. If customers arrive at
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from mqsn import inputs
+from mqsn import inputs, limits
+from mqsn.arithmetic import Arithmetic, Array, Number, kind_of, plain
 from mqsn.chains.laws import CountLaw
-from mqsn.errors import ModelError, TooLargeError
-from mqsn.inputs import ROUNDING, Array, Number
+from mqsn.errors import ModelError
 from mqsn.models.measures import Measures
-from mqsn.numerics.scaling import running_products
+from mqsn.numerics.scaling import Ratios
 from mqsn.tables import show
-
-MOST_LEVELS = 5_000_000
-MOST_EXACT_LEVELS = 2_000
 
 
 @dataclass(frozen=True)
 class Station:
     arrival_rate: Number
     service_rate: Number
-    servers: Any
-    speed: Callable[[int], Any] | None = None  # of a single server, by the number present
+    servers: Any  # a whole number, or math.inf
+    speed: Callable[[int], Number] | None = None  # of a single server, by the number present
 
     @classmethod
     def of(cls, arrival_rate: Number, service_rate: Number, servers: Any) -> "Station":
-        return (
-            cls(arrival_rate, service_rate, 1, servers)
-            if callable(servers)
-            else cls(arrival_rate, service_rate, servers)
-        )
+        """`servers` may also be the function that gives the speed."""
+        if callable(servers):
+            return cls(arrival_rate, service_rate, 1, servers)
+        return cls(arrival_rate, service_rate, servers)
 
-    def rounded(self) -> "Station":
-        return replace(self, arrival_rate=float(self.arrival_rate), service_rate=float(self.service_rate))
+    @property
+    def kind(self) -> Arithmetic:
+        return kind_of(self.arrival_rate / self.service_rate)
 
     def rate(self, n: int) -> Number:
         """How fast services end with n customers present."""
@@ -50,25 +47,20 @@ class Station:
 
     def rates(self, levels: int) -> Array:
         """Those rates for n = 0, ..., levels - 1."""
-        exact = not isinstance(self.service_rate, float)
         if self.speed is not None:
-            return inputs.array([self.rate(n) for n in range(levels)], exact)
-        return self.service_rate * np.minimum(np.arange(levels), min(self.servers, levels)).astype(
-            object if exact else float
-        )
+            return self.kind.array([self.rate(n) for n in range(levels)])
+        return self.service_rate * self.kind.array(np.minimum(np.arange(levels), min(self.servers, levels)))
 
     @property
     def load(self) -> Number:
         """The work offered to each server."""
-        return (
-            self.arrival_rate * 0
-            if self.servers == math.inf
-            else self.arrival_rate / (self.service_rate * self.servers)
-        )
+        if self.servers == math.inf:
+            return self.kind.zero
+        return self.arrival_rate / (self.service_rate * self.servers)
 
     @property
     def keeps_up(self) -> bool:
-        return self.load < (1 - ROUNDING if isinstance(self.load, float) else 1)
+        return self.load < 1 - self.kind.slack()
 
     @property
     def overload(self) -> str:
@@ -86,38 +78,52 @@ class Station:
             raise ModelError(f"Rates of {self.arrival_rate:g} and {self.service_rate:g} are too far apart for floats.")
         return offered
 
-    def ratios(self, levels: int) -> Array:
-        """pi(n) / pi(n - 1) for n = 1, ..., levels."""
-        exact = not isinstance(self.offered, float)
-        if levels > (most := MOST_EXACT_LEVELS if exact else MOST_LEVELS):
-            raise TooLargeError(
-                f"The distribution needs {levels:,} terms, and {most:,} is the most in "
-                f"{'Fractions. Use float rates' if exact else 'floats. Use a smaller system'}."
-            )
-        return self.arrival_rate / self.rates(levels + 1)[1:]
+    def ratios(self, most: int) -> Array:
+        """pi(n) / pi(n - 1) for n = 1, ..., most."""
+        limits.LEVELS.check(most, "The distribution", "Use a smaller system.", kind_of(self.offered))
+        return self.arrival_rate / self.rates(most + 1)[1:]
+
+    def weight_ratios(self, most: int) -> Ratios:
+        """The same in short: once all servers are busy, they stay as they are."""
+        offered = self.offered
+        if self.speed is not None or self.servers > most or not offered:
+            return Ratios.ending(self.ratios(most if offered else 0))
+        if self.servers == 1:
+            return Ratios(kind_of(offered).zeros(0), offered)
+        return Ratios(self.ratios(self.servers - 1), offered / self.servers)
 
     def law(self, capacity: int | None = None) -> CountLaw:
         """The number present, if arrivals are Poisson. Without a capacity the station must keep up."""
         if capacity is not None:
-            return CountLaw(running_products(self.ratios(capacity)))
+            return CountLaw(Ratios.ending(self.ratios(capacity)).weights().listed)
         offered = float(self.offered)
         underflow = int(offered + 40 * math.sqrt(offered)) + 200  # a Poisson probability here is below 1e-324
-        if self.servers <= underflow or (self.servers < math.inf and not isinstance(self.offered, float)):
-            return CountLaw(running_products(self.ratios(self.servers)), tail=self.load)
-        return CountLaw(running_products(Station(offered, 1.0, self.servers).ratios(underflow)), tail=0.0)
+        if self.servers <= underflow or (self.servers < math.inf and self.kind.is_exact):
+            return CountLaw(*Ratios(self.ratios(self.servers), self.load).weights())
+        # This is the Poisson distribution, whose probabilities are no fractions.
+        poisson = Ratios(Station(offered, 1.0, self.servers).ratios(underflow))
+        return CountLaw(poisson.weights().listed, tail=0.0)
 
-    def throughput(self, law: CountLaw) -> Number:
-        if self.speed is None:
-            return self.service_rate * law._mean_capped(self.servers)
-        return inputs.plain(law._probabilities @ self.rates(law._size()))
+    def measures_of(self, law: CountLaw, throughput: Number | None = None) -> Measures:
+        """From the distribution of the number present."""
+        unhalted = None if self.speed is None else plain(law._probabilities @ self.rates(law._size()))
+        return self.measures(law._mean_capped(self.servers), law._mean_above(self.servers), unhalted, throughput)
 
-    def measures(self, law: CountLaw, throughput: Number | None = None) -> Measures:
-        """What follows from the number present, by Little's law. A server that can halt needs its throughput given."""
-        unhalted, waiting = self.throughput(law), law._mean_above(self.servers)
-        throughput = unhalted if throughput is None else throughput
+    def measures(
+        self, in_service: Number, waiting: Number, unhalted: Number | None = None, throughput: Number | None = None
+    ) -> Measures:
+        """From the mean numbers in service and waiting, by Little's law.
+
+        `unhalted` is the mean rate of service, needed if the speed varies. `throughput` is needed if a server can halt.
+        """
+        number = in_service + waiting
+        if unhalted is None:
+            unhalted = self.service_rate * in_service
+        if throughput is None:
+            throughput = unhalted
         if not throughput:
-            sojourn = math.inf if law.mean() else 1 / self.rate(1)
-            return Measures(throughput, throughput, law.mean(), waiting, sojourn, math.inf if waiting else waiting)
-        busy = law._mean_capped(self.servers) * (throughput / unhalted)
-        utilization = busy * 0 if self.servers == math.inf else busy / self.servers
-        return Measures(throughput, utilization, law.mean(), waiting, law.mean() / throughput, waiting / throughput)
+            sojourn = math.inf if number else 1 / self.rate(1)
+            return Measures(throughput, throughput, number, waiting, sojourn, math.inf if waiting else waiting)
+        working = in_service * (throughput / unhalted)
+        utilization = 0 * working if self.servers == math.inf else working / self.servers
+        return Measures(throughput, utilization, number, waiting, number / throughput, waiting / throughput)

@@ -10,7 +10,7 @@ import mqsn
 from examples import disciplines, rates, split_state
 from mqsn import BCMPNetwork, ModelError, MulticlassQueue, QuasiReversibleNetwork, Queue, RoutedNetwork
 from mqsn.networks import class_sums
-from mqsn.queues.station import Station
+
 from reference_cases import cases, close, near
 
 HALF = Fraction(1, 2)
