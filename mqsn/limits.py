@@ -54,6 +54,16 @@ LEVELS = Limit(5_000_000, "terms", 2_000)  # of the distribution of one count
 # Simulations
 
 # Phase-type times and queues
+PHASES = Limit(2_000, "phases")  # of one time
+FITTED_PHASES = Limit(40, "phases")
+MOMENT_ORDER = Limit(150, "powers of a matrix")
+SAMPLES = Limit(20_000_000, "samples")
+PHASES_PER_SAMPLE = Limit(200_000, "changes of phase")
+RATE_MATRIX_STEPS = Limit(1_000_000, "steps")
+PHASE_TYPE_SERVERS = Limit(100_000, "servers")
+PHASES_PER_LEVEL = Limit(3_000, "phases in one level")
+PHASES_PER_BLOCK = Limit(1_500, "phases in a repeating block")
+LEVEL_ENTRIES = Limit(50_000_000, "matrix entries")  # over all the levels of a phase-type queue
 
 # Queues and networks
 

@@ -1,45 +1,62 @@
-"""The PH/PH/s queue, first in, first out.
-
-The level is the number present. The phase pairs that of the arrival clock (A, alpha, a) with the
-numbers of servers in each phase of service. With one server (B, beta, b):
-
-    up = (a alpha) x I,        local = A x I + I x B,        down = I x (b beta),
-
-where x is the Kronecker product. The levels with an idle server are lumped into the boundary.
-"""
+"""The PH/PH/s queue, first in, first out."""
 
 import math
 from collections.abc import Iterator
 from functools import cached_property
-from itertools import combinations_with_replacement, pairwise
-from typing import Any
+from itertools import pairwise
 
 import numpy as np
 
-from mqsn import inputs
+from mqsn import inputs, limits
+from mqsn.arithmetic import ROUNDING, Number
 from mqsn.chains.chain import MarkovChain
 from mqsn.chains.distribution import Distribution
 from mqsn.chains.lattice import cut_at
-from mqsn.errors import ModelError, TooLargeError, UnstableError
-from mqsn.inputs import ROUNDING, Array, Number, State
+from mqsn.errors import ModelError, UnstableError
+from mqsn.inputs import State
 from mqsn.models.measures import MeasuredModel, Measures, single_table
-from mqsn.numerics.moves import Moves
+from mqsn.numerics.dense import generator_of, kron, moves_of
 from mqsn.phase_type.distribution import PhaseType, as_duration
-from mqsn.phase_type.ladder import single_server_means
-from mqsn.phase_type.qbd import MatrixGeometric, QuasiBirthDeath
+from mqsn.phase_type.geometric import MatrixGeometric
+from mqsn.phase_type.levels import Levels, states_of_servers
+from mqsn.phase_type.qbd import QuasiBirthDeath
+from mqsn.phase_type.servers import busy_servers
 from mqsn.simulation.plan import Plan, Stop, in_and_out
 from mqsn.simulation.servers import Service
 from mqsn.simulation.simulated import Simulated
 from mqsn.tables import Table, show
 
-MOST_PHASES, MOST_BOUNDARY = 1500, 3000
-
 
 class PhaseTypeQueue(MeasuredModel, Simulated):
-    """`arrival` is the time between arrivals, and `service` the time of one service.
+    """The PH/PH/s queue: phase-type times between arrivals, phase-type services, first in, first out.
 
-    >>> queue = PhaseTypeQueue(arrival=PhaseType.exponential(2), service=PhaseType.erlang(2, mean=0.25))
-    >>> round(queue.mean_number, 12), round(queue.waiting_time.mean(), 12)
+    It is a quasi-birth-death process (Proposition 6b.1, lecture 6b). The level is the number present. The phase pairs
+    that of the arrival clock with the numbers of servers in each phase of service. So by Theorem 6b.2, from the first
+    level at which all s servers are busy,
+
+        pi_n = pi_s R^(n - s).
+
+    With Poisson arrivals and one server, the mean wait is that of Pollaczek and Khinchine (Theorem 6b.6):
+
+        load / (1 - load) * (1 + service.scv) / 2 * service.mean().
+
+    The results are floats, also for exact times.
+
+    Parameters
+    ----------
+    arrival : PhaseType
+        The time between arrivals. It must have no mass at zero.
+    service : PhaseType
+        The time of one service. It must have no mass at zero.
+    servers : int, default 1
+        The number of servers.
+
+    Examples
+    --------
+    >>> import mqsn
+    >>> arrival, service = mqsn.PhaseType.exponential(2), mqsn.PhaseType.erlang(2, mean=0.25)
+    >>> queue = mqsn.PhaseTypeQueue(arrival=arrival, service=service)
+    >>> round(queue.mean_number, 12), round(queue.mean_waiting_time, 12)
     (0.875, 0.1875)
     """
 
@@ -55,175 +72,266 @@ class PhaseTypeQueue(MeasuredModel, Simulated):
         )
 
     def chain(self, limit: int | None = None) -> MarkovChain:
-        """The states (number present, arrival phase, phases of those in service), with phases from 1."""
+        """The Markov chain, built from the rules alone.
+
+        Parameters
+        ----------
+        limit : int
+            The most customers: the chain is infinite, and is cut there.
+
+        Returns
+        -------
+        MarkovChain
+            On the states (number present, arrival phase, phases of those in service), with phases from 1. It marks
+            the events "arrival" and "departure".
+
+        Examples
+        --------
+        >>> import mqsn
+        >>> arrival, service = mqsn.PhaseType.exponential(2), mqsn.PhaseType.erlang(2, mean=0.25)
+        >>> mqsn.PhaseTypeQueue(arrival=arrival, service=service).chain(limit=1).states
+        ((0, 1, ()), (1, 1, (1,)), (1, 1, (2,)))
+        """
         most = cut_at(limit)
-
-        def started(busy: State, is_starting: bool) -> list[tuple[State, Number]]:
-            return [(tuple(sorted((*busy, k))), p) for k, p in self.service._starts] if is_starting else [(busy, 1)]
-
-        def rule(state: State) -> Iterator[tuple[State, Number, Any]]:
-            n, clock, busy = state
-            for phase, rate in self.arrival._steps[clock - 1]:
-                if phase:
-                    yield (n, phase, busy), rate, None
-                    continue
-                for again, p in self.arrival._starts:
-                    yield from (
-                        ((n + 1, again, now), rate * p * q, "arrival") for now, q in started(busy, n < self.servers)
-                    )
-            for k, own in enumerate(busy):
-                others = (*busy[:k], *busy[k + 1 :])
-                for phase, rate in self.service._steps[own - 1]:
-                    if phase:
-                        yield (n, clock, tuple(sorted((*others, phase)))), rate, None
-                    else:
-                        yield from (
-                            ((n - 1, clock, now), rate * q, "departure") for now, q in started(others, n > self.servers)
-                        )
-
-        return MarkovChain.from_rule(rule, (0, self.arrival._starts[0][0], ()), keep=lambda state: state[0] <= most)
+        first_phase, _ = self.arrival._starts[0]
+        return MarkovChain.from_rule(self._rule, (0, first_phase, ()), keep=lambda state: state[0] <= most)
 
     def bulk_chain(self, limit: int) -> MarkovChain:
-        """M/E/1 or E/M/1 as a queue of phases, cut at `limit` of them: they arrive, or are served, in batches."""
-        arriving, serving = (_erlang_order(time) for time in (self.arrival, self.service))
-        if self.servers > 1 or 1 not in (arriving, serving) or 0 in (arriving, serving):
+        """M/E/1 or E/M/1 as a queue of phases, which arrive, or are served, in batches.
+
+        Parameters
+        ----------
+        limit : int
+            The most phases: the chain is cut there.
+
+        Returns
+        -------
+        MarkovChain
+            On the numbers of phases 0, ..., limit.
+
+        Raises
+        ------
+        ModelError
+            Unless there is one server, one Erlang time and one exponential time.
+
+        Examples
+        --------
+        >>> import mqsn
+        >>> arrival, service = mqsn.PhaseType.exponential(2), mqsn.PhaseType.erlang(2, mean=0.25)
+        >>> phases = mqsn.PhaseTypeQueue(arrival=arrival, service=service).bulk_chain(limit=10)
+        >>> phases.rate(4, 6), phases.rate(4, 3)
+        (2.0, 8.0)
+        """
+        arriving, serving = len(self.arrival.initial), len(self.service.initial)
+        are_erlang = _is_erlang(self.arrival) and _is_erlang(self.service)
+        if self.servers > 1 or min(arriving, serving) > 1 or not are_erlang:
             raise ModelError("bulk_chain needs one server, one Erlang time and one exponential. Use chain(limit=...).")
-        up, down, limit = arriving / self.arrival.mean(), serving / self.service.mean(), inputs.whole(limit, "limit")
-        return MarkovChain.from_rule(
-            lambda k: {k + serving: up, k - arriving: down * (k >= arriving)}, 0, keep=lambda k: k <= limit
-        )
+        most = inputs.whole(limit, "limit")
+        up, down = arriving / self.arrival.mean(), serving / self.service.mean()
+
+        def rule(phases: int) -> Iterator[tuple[int, Number]]:
+            yield phases + serving, up
+            if phases >= arriving:
+                yield phases - arriving, down
+
+        return MarkovChain.from_rule(rule, 0, keep=lambda phases: phases <= most)
 
     def equilibrium(self) -> Distribution:
-        """The distribution of the number present, over time."""
-        return self._law
+        """The distribution of the number present, over time.
+
+        It is matrix-geometric (Theorem 6b.2, lecture 6b). Since each arrival restarts the arrival clock, a matrix S
+        on the phases of the servers alone can stand in for the larger R:
+
+            P(s + j present) = x S^j w.
+
+        Here x holds the rates of the arrivals that take the last free server, and w the mean times in a level.
+
+        Returns
+        -------
+        Distribution
+            On 0, 1, 2, ...
+
+        Raises
+        ------
+        UnstableError
+            If the load is 1 or more.
+
+        Examples
+        --------
+        >>> import mqsn
+        >>> arrival, service = mqsn.PhaseType.exponential(2), mqsn.PhaseType.erlang(2, mean=0.25)
+        >>> pi = mqsn.PhaseTypeQueue(arrival=arrival, service=service).equilibrium()
+        >>> round(pi[0], 12), round(pi[1], 12)
+        (0.5, 0.28125)
+        """
+        levels = self._levels
+        x = levels.filling
+        S, w = levels.tail
+        return MatrixGeometric(levels.with_idle_server, first=x, ratio=S, last=w, mean=self.mean_number)
 
     @property
     def load(self) -> float:
+        """The mean service over the mean time between arrivals, per server.
+
+        Examples
+        --------
+        >>> import mqsn
+        >>> arrival, service = mqsn.PhaseType.exponential(2), mqsn.PhaseType.erlang(2, mean=0.25)
+        >>> mqsn.PhaseTypeQueue(arrival=arrival, service=service, servers=2).load
+        0.25
+        """
         return float(self.service.mean() / self.arrival.mean() / self.servers)
 
     @property
-    def is_stable(self) -> bool:
-        return self.load < 1 - ROUNDING
-
-    @property
     def has_product_form(self) -> bool:
-        """Whether both times have one phase. Otherwise the equilibrium is matrix-geometric."""
+        """Whether both times have one phase. Otherwise the equilibrium is matrix-geometric.
+
+        Examples
+        --------
+        >>> import mqsn
+        >>> arrival, service = mqsn.PhaseType.exponential(2), mqsn.PhaseType.erlang(2, mean=0.25)
+        >>> mqsn.PhaseTypeQueue(arrival=arrival, service=service).has_product_form
+        False
+        """
         return len(self.arrival.initial) == len(self.service.initial) == 1
 
     @property
     def loss_probability(self) -> float:
+        """Always 0, since the room has no limit.
+
+        Examples
+        --------
+        >>> import mqsn
+        >>> time = mqsn.PhaseType.erlang(2, mean=1)
+        >>> mqsn.PhaseTypeQueue(arrival=time, service=time, servers=2).loss_probability
+        0.0
+        """
         return 0.0
 
     @cached_property
     def blocks(self) -> QuasiBirthDeath:
-        """The generator's blocks. Their level 1 is the first with all servers busy."""
-        clocks, kinds, servers = len(self.arrival.initial), len(self.service.initial), self.servers
-        if (
-            clocks * math.comb(servers + kinds - 1, servers) > MOST_PHASES
-            or clocks * math.comb(servers + kinds - 1, kinds) > MOST_BOUNDARY
-        ):
-            raise TooLargeError(
-                f"{servers} servers with {clocks} and {kinds} phases make the blocks too large. Use fewer phases."
-            )
-        ticking, arriving, same = (
-            self.arrival.generator.astype(float),
-            np.outer(self.arrival.exit_rates, self.arrival.initial).astype(float),
-            np.eye(clocks),
-        )
-        within, ending, starting = self._server_moves
-        local = [np.kron(ticking, np.eye(len(own))) + np.kron(same, own) for own in within]
-        edges = np.cumsum([0, *map(len, local)])
-        spans = [slice(first, last) for first, last in pairwise(edges)]
-        whole = np.zeros((edges[-1], edges[-1]))
-        for k, span in enumerate(spans):
-            whole[span, span] = local[k]
-            if k:
-                whole[spans[k - 1], span], whole[span, spans[k - 1]] = (
-                    np.kron(arriving, starting[k]),
-                    np.kron(same, ending[k]),
-                )
-        low, top = slice(edges[-2]), spans[-1]
+        """The blocks of the generator (Proposition 6b.1, lecture 6b).
+
+        With the arrival clock (alpha, A, a), one server (beta, B, b), and x for the Kronecker product,
+
+            up = (a alpha) x I,        local = A x I + I x B,        down = I x (b beta).
+
+        With more servers, level 1 is the first at which all are busy, and level 0 holds all the states below it.
+
+        Examples
+        --------
+        >>> import mqsn
+        >>> arrival, service = mqsn.PhaseType.exponential(2), mqsn.PhaseType.erlang(2, mean=0.25)
+        >>> mqsn.PhaseTypeQueue(arrival=arrival, service=service).blocks.local
+        array([[-10.,   8.],
+               [  0., -10.]])
+        """
+        self._require_small_blocks()
+        arrival = self.arrival._rounded()
+        A, a_alpha = arrival.generator, np.outer(arrival.exit_rates, arrival.initial)
+        same_clock = np.eye(len(A))
+        busy = busy_servers(self.service._rounded(), self.servers)
+
+        # The generator of the levels 0 to s.
+        edges = np.cumsum([0, len(A), *(len(A) * servers.size for servers in busy.values())])
+        level = [slice(first, last) for first, last in pairwise(edges)]
+        Q = np.zeros((edges[-1], edges[-1]))
+        Q[level[0], level[0]] = A
+        for n, servers in busy.items():
+            B = generator_of(servers.changes(), servers.endings().sum(axis=1))
+            Q[level[n - 1], level[n]] = kron(a_alpha, servers.starts())
+            Q[level[n], level[n]] = kron(A, np.eye(len(B))) + kron(same_clock, B)
+            Q[level[n], level[n - 1]] = kron(same_clock, servers.endings())
+
+        full = busy[self.servers]
+        below, top = slice(edges[-2]), level[-1]
         return QuasiBirthDeath(
-            up=np.kron(arriving, np.eye(len(within[-1]))),
-            local=local[-1],
-            down=np.kron(same, ending[-1] @ starting[-1]),
-            boundary_local=whole[low, low],
-            boundary_up=whole[low, top],
-            boundary_down=whole[top, low],
+            up=kron(a_alpha, np.eye(full.size)),
+            local=Q[top, top],
+            down=kron(same_clock, full.endings() @ full.starts()),
+            boundary_local=Q[below, below],
+            boundary_up=Q[below, top],
+            boundary_down=Q[top, below],
         )
 
     @cached_property
     def waiting_time(self) -> PhaseType:
-        """The time until service starts; its `mass_at_zero` is the chance of not waiting.
+        """The time until service starts, which is of phase type (Theorem 6b.5, lecture 6b).
 
-        An arrival finds j waiting, and the servers in some phases, with the probabilities y S^j. It waits for
-        j + 1 completions. With T = within + S completions, the sum over j is the density y exp(Tt) c, where
-        c holds the rates of completion. Scaling the phases by (-T)^-1 c makes that a phase-type form.
+        An arrival finds j waiting, and the servers in some phases, with the probabilities y S^j. It waits for j + 1
+        completions. The sum over j is the density y exp(Tt) c, where c holds the rates of completion. Scaling the
+        phases by (-T)^-1 c makes that a phase-type form. Its `mass_at_zero` is the chance of not waiting.
+
+        Examples
+        --------
+        >>> import mqsn
+        >>> arrival, service = mqsn.PhaseType.exponential(2), mqsn.PhaseType.erlang(2, mean=0.25)
+        >>> wait = mqsn.PhaseTypeQueue(arrival=arrival, service=service).waiting_time
+        >>> round(wait.mass_at_zero, 4), round(wait.ppf(0.95), 4)
+        (0.5, 0.8426)
         """
-        self._require_stable()
-        (*_, within), (*_, ending), (*_, starting) = self._server_moves
-        same, completions = np.eye(len(within)), ending @ starting
-        rings, resets = (
-            np.kron(self.arrival.exit_rates.astype(float)[:, None], same),
-            np.kron(self.arrival.initial.astype(float), same),
-        )
-        found = self.blocks.level_probabilities(1) @ rings * float(self.arrival.mean())
-        generator = within + resets @ self.blocks._times_in_level @ rings @ completions
-        scale = np.linalg.solve(-generator, completions.sum(axis=1))
-        source, target = (generator > 0).nonzero()
-        moves = Moves(len(same), source, target, generator[source, target] * scale[target] / scale[source])
-        return PhaseType._of(found * scale, moves, completions.sum(axis=1) / scale)
+        levels = self._levels
+        y = levels.filling @ levels.tail.ratio / self.throughput
+        scale, rates, leak = levels.scaled_exponent()
+        return PhaseType._of(y * scale, moves_of(rates), leak)
 
     @cached_property
-    def _server_moves(self) -> tuple[list[Array], list[Array], list[Array]]:
-        """For k = 0, ..., s busy servers: their changes of phase, the ends of a service, and the start of the k-th."""
-        generator, exits, initial = (
-            own.astype(float) for own in (self.service.generator, self.service.exit_rates, self.service.initial)
-        )
-        within, ending, starting = [np.zeros((1, 1))], [np.zeros((1, 0))], [np.zeros((0, 1))]
-        fewer: dict[State, int] = {(): 0}
-        for k in range(1, self.servers + 1):
-            busy = {phases: i for i, phases in enumerate(combinations_with_replacement(range(len(exits)), k))}
-            # One server is set aside: `joined` says which state it makes with the others, in each of its phases.
-            joined = np.array(
-                [[busy[tuple(sorted((*others, phase)))] for phase in range(len(exits))] for others in fewer]
-            )
-            own, ends, starts = (
-                np.zeros((len(busy), len(busy))),
-                np.zeros((len(busy), len(fewer))),
-                np.zeros((len(fewer), len(busy))),
-            )
-            for i, (others, states) in enumerate(zip(fewer, joined, strict=True)):
-                alike = 1 + np.bincount(np.array(others, dtype=int), minlength=len(exits))
-                own[np.ix_(states, states)] += alike[:, None] * generator
-                ends[states, i], starts[i, states] = alike * exits, initial
-            within, ending, starting, fewer = [*within, own], [*ending, ends], [*starting, starts], busy
-        return within, ending, starting
-
-    def _require_stable(self) -> None:
-        if not self.is_stable:
-            raise UnstableError(
-                f"The queue is unstable: its load is {show(self.load)}. "
-                "Add servers, or bring the mean of service below "
-                f"{show(self.servers * self.arrival.mean())}."
-            )
-
-    @cached_property
-    def _law(self) -> MatrixGeometric:
+    def _levels(self) -> Levels:
         self._require_stable()
-        floor = self.blocks.level_probabilities(0)
-        sizes = [len(self.arrival.initial) * len(own) for own in self._server_moves[0][:-1]]
-        listed = np.add.reduceat(floor, np.cumsum([0, *sizes[:-1]]))
-        return MatrixGeometric(listed, self.blocks.level_probabilities(1), self.blocks.rate_matrix)
+        return Levels(self.arrival, self.service, self.servers)
 
     @cached_property
     def _measures(self) -> Measures:
-        is_small = self.servers == 1 and len(self.arrival.initial) + len(self.service.initial) <= MOST_PHASES / 3
-        if is_small and (means := single_server_means(self.arrival, self.service)):
-            gap, service, wait = means
-            return Measures(1 / gap, service / gap, (wait + service) / gap, wait / gap, wait + service, wait)
-        rate, number, waiting = float(1 / self.arrival.mean()), self._law.mean(), self._law._mean_above()
-        return Measures(rate, self._law._mean_capped() / self.servers, number, waiting, number / rate, waiting / rate)
+        """Corollary 6b.4: all follow from the number waiting, by Little's law."""
+        waiting = self._levels.mean_number_waiting
+        rate, load = float(1 / self.arrival.mean()), self.load
+        number = waiting + load * self.servers
+        return Measures(rate, load, number, waiting, number / rate, waiting / rate)
+
+    def _rule(self, state: State) -> Iterator[tuple[State, Number, str | None]]:
+        yield from self._arrival_moves(*state)
+        yield from self._service_moves(*state)
+
+    def _arrival_moves(self, n: int, clock: int, busy: State) -> Iterator[tuple[State, Number, str | None]]:
+        for phase, rate in self.arrival._steps[clock - 1]:
+            if phase:
+                yield (n, phase, busy), rate, None
+                continue
+            for restart, p in self.arrival._starts:
+                for now_busy, q in self._after_start(busy, is_starting=n < self.servers):
+                    yield (n + 1, restart, now_busy), rate * p * q, "arrival"
+
+    def _service_moves(self, n: int, clock: int, busy: State) -> Iterator[tuple[State, Number, str | None]]:
+        for server, current in enumerate(busy):
+            others = (*busy[:server], *busy[server + 1 :])
+            for phase, rate in self.service._steps[current - 1]:
+                if phase:
+                    yield (n, clock, tuple(sorted((*others, phase)))), rate, None
+                    continue
+                for now_busy, q in self._after_start(others, is_starting=n > self.servers):
+                    yield (n - 1, clock, now_busy), rate * q, "departure"
+
+    def _after_start(self, busy: State, is_starting: bool) -> list[tuple[State, Number]]:
+        """The phases of those in service, with their probabilities, once a service has started or not."""
+        if not is_starting:
+            return [(busy, 1)]
+        return [(tuple(sorted((*busy, phase))), p) for phase, p in self.service._starts]
+
+    def _require_stable(self) -> None:
+        if not self.load < 1 - ROUNDING:
+            raise UnstableError(
+                f"The queue is unstable: its load is {show(self.load)}. "
+                f"Add servers, or bring the mean of service below {show(self.servers * self.arrival.mean())}."
+            )
+
+    def _require_small_blocks(self) -> None:
+        clocks, phases = len(self.arrival.initial), len(self.service.initial)
+        subject = f"Writing out the blocks for servers={self.servers:,}, with {clocks:,} and {phases:,} phases,"
+        advice = "The measures, equilibrium() and waiting_time need no blocks."
+        limits.PHASES_PER_BLOCK.check(clocks * states_of_servers(self.servers, phases), subject, advice)
+        # Count the idle servers as one more phase, and leave out the one that is idle for sure.
+        with_idle_server = clocks * states_of_servers(self.servers - 1, phases + 1)
+        limits.PHASES_PER_LEVEL.check(with_idle_server, subject, f"Level 0 holds all with an idle server. {advice}")
 
     def _simulation_plan(self) -> Plan:
         return Plan([Stop(0, 0, self.service)], in_and_out([1]), [Service(self.servers)], (), gaps=self.arrival)
@@ -232,15 +340,19 @@ class PhaseTypeQueue(MeasuredModel, Simulated):
         return single_table(self, f"PH/PH/{self.servers} queue with load {show(self.load)}", *Measures._fields)
 
 
-def positive_time(value: Any, name: str) -> PhaseType:
+def positive_time(value: object, name: str) -> PhaseType:
+    """A time without mass at zero, as a PhaseType."""
     time = as_duration(value, name)
     if time.mass_at_zero:
         raise ModelError(
-            f"{name} takes no time at all with probability {show(time.mass_at_zero)}. Make initial add up to 1."
+            f"{name} takes no time at all with probability {show(time.mass_at_zero)}. Make its starting "
+            f"probabilities add up to 1.{inputs.rescaling_advice(1 - time.mass_at_zero)}"
         )
-    return time if isinstance(time, PhaseType) else PhaseType._of(time._initial, time._moves, time._leak)
+    if isinstance(time, PhaseType):
+        return time
+    return PhaseType._of(time._initial, time._moves, time._leak)
 
 
-def _erlang_order(time: PhaseType) -> int:
-    """The number of phases if it is an Erlang time, which alone has the least SCV for that number; else 0."""
-    return len(time.initial) * math.isclose(time.scv * len(time.initial), 1, rel_tol=1e-12)
+def _is_erlang(time: PhaseType) -> bool:
+    """Only an Erlang time has the least SCV that its number of phases allows."""
+    return math.isclose(time.scv * len(time.initial), 1, rel_tol=ROUNDING)

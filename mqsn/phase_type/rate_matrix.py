@@ -1,12 +1,4 @@
-"""Three ways to the smallest non-negative solution of  up + R local + R^2 down = 0.
-
-    substitution   R <- (up + R^2 down) (-local)^-1
-    inversion      R <- up (-local - R down)^-1
-    logarithmic    watch only every second level, then every fourth, ...; each step doubles the reach
-
-The first two gain a fixed number of digits per step, and ever fewer as the load nears 1. The third
-doubles its digits.
-"""
+"""Three ways to the smallest non-negative solution of  up + R local + R^2 down = 0."""
 
 from collections.abc import Iterator
 from itertools import islice
@@ -14,75 +6,101 @@ from itertools import islice
 import numpy as np
 
 from mqsn import inputs
-from mqsn.inputs import Array
+from mqsn.arithmetic import FLOATS, Array
+from mqsn.numerics.dense import times_in_states
+from mqsn.progress import with_progress
 from mqsn.tables import Table, Tabular, plural, show
 
 TOLERANCE = 1e-14
+DOUBLINGS = 100  # of logarithmic reduction, which has then looked 2^100 levels up
 
 
-def _substitution(up: Array, local: Array, down: Array) -> Iterator[Array]:
-    stay, rate = np.linalg.inv(-local), 0 * up
+def substitution(up: Array, local: Array, down: Array) -> Iterator[Array]:
+    stay = np.linalg.inv(-local)
+    R = np.zeros(up.shape)
     while True:
-        yield (rate := (up + rate @ rate @ down) @ stay)
+        R = (up + R @ R @ down) @ stay
+        yield R
 
 
-def _inversion(up: Array, local: Array, down: Array) -> Iterator[Array]:
-    rate = 0 * up
+def inversion(up: Array, local: Array, down: Array) -> Iterator[Array]:
+    R = np.zeros(up.shape)
     while True:
-        yield (rate := up @ np.linalg.inv(-local - rate @ down))
+        R = up @ np.linalg.inv(-local - R @ down)
+        yield R
 
 
-def passages(up: Array, local: Array, down: Array) -> Iterator[Array]:
-    """G: where the level below is first entered, counting the paths that rise less than 1, 3, 7, ... levels."""
-    size = len(up)
-    steps = np.linalg.solve(-local, np.hstack([up, down]))
-    passage, climbed = steps[:, size:], steps[:, :size]
-    while True:
+def logarithmic(up: Array, local: Array, down: Array) -> Iterator[Array]:
+    for passage in _passages(up, local, down):
+        yield up @ np.linalg.inv(-local - up @ passage)
+
+
+METHODS = {"substitution": substitution, "inversion": inversion, "logarithmic": logarithmic}
+
+
+def times_in_level(up: Array, local: Array, down: Array) -> Array:
+    """The mean time in each phase of a level, before the level below is entered. R is `up` times this."""
+    for passage in with_progress(_passages(up, local, down), "Solving", total=20):
+        returns = up @ passage
+    return times_in_states(local + returns, down.sum(axis=1))
+
+
+def _passages(up: Array, local: Array, down: Array) -> Iterator[Array]:
+    """Where the level below is first entered, counting the paths that rise less than 1, 3, 7, ... levels."""
+    stay = times_in_states(local, (up + down).sum(axis=1))
+    rise, fall = stay @ up, stay @ down
+    passage, climbed = fall, rise
+    for _ in range(DOUBLINGS):
         yield passage
-        rise, fall = steps[:, :size], steps[:, size:]
-        after_rise, after_fall = rise @ steps, fall @ steps
-        back = after_rise[:, size:] + after_fall[:, :size]
-        steps = np.linalg.solve(np.eye(size) - back, np.hstack([after_rise[:, :size], after_fall[:, size:]]))
-        onward = climbed @ steps
-        passage, climbed = passage + onward[:, size:], onward[:, :size]
+        # Watch only every second level. Two steps lead to the next such level, or back to this one.
+        two_up, two_down = rise @ rise, fall @ fall
+        visits = times_in_states(rise @ fall + fall @ rise, (two_up + two_down).sum(axis=1))
+        rise, fall = visits @ two_up, visits @ two_down
+        passage = passage + climbed @ fall
+        climbed = climbed @ rise
         if climbed.max() < 1e-17:
-            # A stable process does come down. Saying so removes the error that the load would magnify most.
-            yield passage / passage.sum(axis=1, keepdims=True)
-            return
-
-
-def _logarithmic(up: Array, local: Array, down: Array) -> Iterator[Array]:
-    return (up @ np.linalg.inv(-local - up @ passage) for passage in passages(up, local, down))
-
-
-METHODS = {"substitution": _substitution, "inversion": _inversion, "logarithmic": _logarithmic}
+            break
+    # A stable process does come down. Saying so removes the error that a load near 1 would magnify most.
+    yield passage / passage.sum(axis=1, keepdims=True)
 
 
 class Convergence(Tabular):
-    """The last `rate_matrix`, and after each step the largest residual of its equation, relative to the rates."""
+    """How an algorithm approached the matrix R of a quasi-birth-death process.
+
+    Attributes
+    ----------
+    rate_matrix : array
+        R after the last step.
+    residuals : array
+        After each step, the largest entry of up + R local + R^2 down, relative to the largest rate.
+    has_converged : bool
+        Whether the last residual is below 1e-14.
+
+    Examples
+    --------
+    >>> import mqsn
+    >>> run = mqsn.QuasiBirthDeath(up=[[1]], local=[[-5]], down=[[4]]).convergence("substitution", max_steps=2)
+    >>> run.rate_matrix, run.has_converged
+    (array([[0.232]]), False)
+    """
 
     rate_matrix: Array
     residuals: Array
     has_converged: bool
 
     def __init__(self, up: Array, local: Array, down: Array, method: str, max_steps: int) -> None:
-        inputs.choice(method, "method", METHODS)
-        residuals, scale = [], np.abs(local).max()
-        for rate in islice(METHODS[method](up, local, down), max_steps):
-            residuals.append(np.abs(up + rate @ (local + rate @ down)).max() / scale)
-            if residuals[-1] < TOLERANCE and method != "logarithmic":
+        steps = METHODS[inputs.choice(method, "method", METHODS)](up, local, down)
+        largest_rate = np.abs(local).max()
+        residuals = []
+        for R in with_progress(islice(steps, max_steps), "Iterating", max_steps):
+            residuals.append(np.abs(up + R @ (local + R @ down)).max() / largest_rate)
+            if residuals[-1] < TOLERANCE and method != "logarithmic":  # which knows by itself when to stop
                 break
-        self._set(
-            rate_matrix=rate,
-            residuals=inputs.array(residuals, exact=False),
-            has_converged=bool(residuals[-1] < TOLERANCE),
-        )
+        self._set(rate_matrix=R, residuals=FLOATS.array(residuals), has_converged=bool(residuals[-1] < TOLERANCE))
 
     def _table(self) -> Table:
         steps = plural(len(self.residuals), "step")
-        return Table(
-            f"R after {steps}"
-            if self.has_converged
-            else f"R has not converged after {steps}: the residual is {show(self.residuals[-1], 2)}",
-            rows=self.rate_matrix[:8, :8].tolist(),
-        )
+        title = f"R after {steps}"
+        if not self.has_converged:
+            title = f"R has not converged after {steps}: the residual is {show(self.residuals[-1], 2)}"
+        return Table(title, rows=self.rate_matrix[:8, :8].tolist())
