@@ -148,7 +148,7 @@ class Duration(Tabular):
         >>> mqsn.PhaseType.coxian([1, 2], onward=[0.5]).mean()
         1.25
         """
-        return self.moment(1)
+        return self._first_moment
 
     def var(self) -> Number:
         """The variance, E[X^2] - E[X]^2.
@@ -298,6 +298,11 @@ class Duration(Tabular):
             moves, leak, s = moves.rounded(), leak.astype(float), float(s)
         ending_first = dense.leaking(moves, leak + s)(leak)
         return self.mass_at_zero + plain(self._initial @ ending_first)
+
+    @cached_property
+    def _first_moment(self) -> Number:
+        """Kept, because a queue asks for it many times."""
+        return self.moment(1)
 
     @property
     def _ones(self) -> Array:

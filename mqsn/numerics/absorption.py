@@ -17,10 +17,17 @@ def sample(moves: Moves, initial: Array, size: int, rng: np.random.Generator) ->
     """Walk all the samples at once, until each is in the last state. The moves are merged, and in floats."""
     end = moves.size - 1
     exits = moves.exit_rates()
+    chances = moves.rate / exits[moves.source]
     # One table for all states: the moves of state i fill the interval from i to i + 1.
-    thresholds = np.cumsum(moves.rate / exits[moves.source])
+    thresholds = chances.cumsum()
     first_move = moves.source.searchsorted(np.arange(end), side="left")
     last_move = moves.source.searchsorted(np.arange(end), side="right") - 1
+
+    # Refuse at once if hardly any sample could end in time.
+    too_long = limits.PHASES_PER_SAMPLE.passed("A sample", "Use ppf of uniform numbers.")
+    best_chance = chances[moves.target == end].max(initial=0)
+    if size and 1 - initial.sum() + best_chance * limits.PHASES_PER_SAMPLE.most < 0.05:
+        raise too_long
 
     times = np.zeros(size)
     walking = np.arange(size)
@@ -36,7 +43,7 @@ def sample(moves: Moves, initial: Array, size: int, rng: np.random.Generator) ->
             # Rounding in the table must not pick a move of the state before or after.
             states = moves.target[np.minimum(np.maximum(chosen, first_move[states]), last_move[states])]
             report(1 - len(walking) / size)
-    raise limits.PHASES_PER_SAMPLE.passed("A sample", "Use ppf of uniform numbers.")
+    raise too_long
 
 
 def time_of_reaching(probability: Callable[[float], float], level: float, guess: float, *, is_rising: bool) -> float:

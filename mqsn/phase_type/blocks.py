@@ -7,7 +7,7 @@ import numpy as np
 from mqsn import labels
 from mqsn.arithmetic import FLOATS, ROUNDING, TYPED, Array, frozen
 from mqsn.errors import ModelError
-from mqsn.phase_type.reading import read_matrix, require_rates
+from mqsn.phase_type.reading import FEW_DIGITS, read_matrix, require_rates
 from mqsn.tables import show
 
 
@@ -90,7 +90,7 @@ def _remedy(blocks: Blocks, row: list[Array]) -> str:
             "These blocks hold probabilities, and must hold rates. Subtract the identity from local and from "
             "boundary_local, which keeps the equilibrium."
         )
-    if not _misses(row, 0.002).any():
+    if not _misses(row, FEW_DIGITS).any():
         return "If the rates are rounded, give more digits, or make the diagonal minus the sum of the others."
     if _misses(repeating, TYPED).any() and not _misses([block.T for block in repeating], TYPED).any():
         return "The columns do sum to 0, so the blocks may be transposed. Transpose each: a row holds the rates out."

@@ -160,7 +160,7 @@ class PhaseType(Duration):
         listed = inputs.vector(rates, "rates", inputs.positive)
         size = len(listed)
         chances = []
-        if size > 1 or np.size(onward):
+        if size > 1 or np.asarray(onward).size:
             chances = inputs.vector(onward, "onward", inputs.probability, size - 1)
         kind = arithmetic_of(listed, chances)
         leaving, going_on = kind.array(listed), kind.array([*chances, 0])

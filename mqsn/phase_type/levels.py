@@ -57,23 +57,26 @@ class Levels:
         changes, endings, starts = full.changes(), full.endings(), full.starts()
         self._completion_rates = endings.sum(axis=1)
         descents = self._descents(changes, endings, starts)
-        overtime = descents.dot(kron(self._rings, starts))  # S C
-        self._exponent = generator_of(changes, self._completion_rates) + overtime  # T
-        self._inverse = divided(np.eye(full.size), -self._exponent)
+        returning = descents.dot(kron(self._rings, starts))  # S C
+        self._rates = changes + returning  # T, off its diagonal
+        # (-T)^-1 comes from (-D)^-1, since the diagonal of T would bury slow rates under fast ones.
+        until_completion = times_in_states(changes, self._completion_rates)
+        same = np.eye(full.size)
+        self._inverse = divided(same, same - until_completion.dot(returning)).dot(until_completion)
 
         times, entries = self._busy_cycle(descents)
         all_busy = entries.dot(self._inverse)
         cycle = times.sum() + all_busy.sum()
         self.with_idle_server = times / cycle
         self.filling = entries / cycle
-        # The waits have the density x exp(Tt) S C 1 per unit of time, and by Little's law their sum is the number.
-        self.mean_number_waiting = float(all_busy.dot(self._inverse).dot(overtime).sum() / cycle)
+        # Waits of length t begin at the rate x exp(Tt) S C 1. By Little's law, their total is the number waiting.
+        self.mean_number_waiting = float((all_busy / cycle).dot(self._inverse).dot(returning).sum())
         self._verify(servers - service.mean() / arrival.mean())
 
     @cached_property
     def tail(self) -> Tail:
         """S and w, from the times in each pair of phases between two arrivals."""
-        clocks, size = len(self._ticks), len(self._exponent)
+        clocks, size = len(self._ticks), len(self._rates)
         subject = f"The distribution for {clocks:,} arrival phases and {size:,} phases of the servers"
         limits.LEVEL_ENTRIES.check(3 * clocks * size**2, subject, "Use fewer phases. The means need no distribution.")
         scale, rates, leak = self.scaled_exponent()
@@ -86,7 +89,7 @@ class Levels:
     def scaled_exponent(self) -> tuple[Array, Array, Array]:
         """Scaling the phases by (-T)^-1 C 1 turns T into a phase-type generator: the scale, its rates and its leak."""
         scale = self._inverse.dot(self._completion_rates)
-        return scale, self._exponent * scale / scale[:, None], self._completion_rates / scale
+        return scale, self._rates * scale / scale[:, None], self._completion_rates / scale
 
     def _descents(self, changes: Array, endings: Array, starts: Array) -> Array:
         """From the servers' phases just after an arrival: the state at the first service that ends below that level.

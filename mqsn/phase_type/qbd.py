@@ -304,7 +304,7 @@ class QuasiBirthDeath(Simulated):
         self._require_stable()
         if all(phases.drifts_down for phases in self._classes):
             return self.up, self.local, self.down
-        is_reached = self._reach.above.any(axis=0)[:, None]
+        is_reached = self._reach.above.any(axis=0, keepdims=True).T
         at_once = np.eye(len(self.up)) * (abs(self.local).max() or 1.0)
         up = np.where(is_reached, self.up, 0)
         return up, np.where(is_reached, self.local, -at_once), np.where(is_reached, self.down, at_once)
@@ -312,7 +312,7 @@ class QuasiBirthDeath(Simulated):
     def _require_stable(self) -> None:
         if all(phases.drifts_down for phases in self._classes):
             return
-        not_falling = [phases for phases in self._reached_classes() if not phases.drifts_down]
+        not_falling = self._classes_not_falling()
         if not not_falling:
             return
         for phases in not_falling:
@@ -345,15 +345,20 @@ class QuasiBirthDeath(Simulated):
     def _reached_classes(self) -> list[PhaseClass]:
         return [phases for phases in self._classes if self._reach.starts_into(phases).any()]
 
+    def _classes_not_falling(self) -> list[PhaseClass]:
+        return [phases for phases in self._reached_classes() if not phases.drifts_down]
+
     def _depends_on_the_start(self) -> bool:
         """Whether two phases of level 0 can have different long runs."""
         leads_to = self._reach.at_level_0
         if leads_to.all():
             return False
-        # A class that does not drift down may keep the process for good, so all starts must agree on it.
-        keeping = [self._reach.starts_into(phases) for phases in self._classes if not phases.drifts_down]
-        if any(starts.any() for starts in keeping):
-            return any(starts.any() and not starts.all() for starts in keeping)
+        not_falling = self._classes_not_falling()
+        for phases in not_falling:
+            if ties_the_level(self._blocks, phases) or not self._reach.starts_into(phases).all():
+                return True
+        if not_falling:  # from every start, the level grows in the same ways
+            return False
         has_common_phase = leads_to.all(axis=0).any()
         return not has_common_phase
 

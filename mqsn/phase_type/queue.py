@@ -268,7 +268,7 @@ class PhaseTypeQueue(MeasuredModel, Simulated):
         >>> arrival, service = mqsn.PhaseType.exponential(2), mqsn.PhaseType.erlang(2, mean=0.25)
         >>> wait = mqsn.PhaseTypeQueue(arrival=arrival, service=service).waiting_time
         >>> round(wait.mass_at_zero, 4), round(wait.ppf(0.95), 4)
-        (0.5, 0.8426)
+        (0.5, 0.8355)
         """
         levels = self._levels
         y = levels.filling @ levels.tail.ratio / self.throughput
@@ -329,7 +329,7 @@ class PhaseTypeQueue(MeasuredModel, Simulated):
         subject = f"Writing out the blocks for servers={self.servers:,}, with {clocks:,} and {phases:,} phases,"
         advice = "The measures, equilibrium() and waiting_time need no blocks."
         limits.PHASES_PER_BLOCK.check(clocks * states_of_servers(self.servers, phases), subject, advice)
-        # Count the idle servers as one more phase, and leave out the one that is idle for sure.
+        # One server is idle for sure. For the others, being idle is like one more phase.
         with_idle_server = clocks * states_of_servers(self.servers - 1, phases + 1)
         limits.PHASES_PER_LEVEL.check(with_idle_server, subject, f"Level 0 holds all with an idle server. {advice}")
 

@@ -36,7 +36,7 @@ class Reach(NamedTuple):
 
     def starts_into(self, phase_class: PhaseClass) -> Array:
         """Which phases of level 0 can lead into the class, so that its drift counts."""
-        return self.above[:, phase_class.phases].all(axis=1)
+        return np.asarray(self.above[:, phase_class.phases].all(axis=1))
 
 
 def chain_of(rates: Array) -> MarkovChain:

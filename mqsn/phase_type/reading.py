@@ -12,6 +12,8 @@ from mqsn.numerics.dense import moves_of
 from mqsn.numerics.moves import Moves
 from mqsn.tables import show
 
+FEW_DIGITS = 0.005  # a relative miss that rates such as 0.333 explain
+
 
 def read_phases(initial: Vector | Matrix, generator: Matrix) -> tuple[Array, Moves, Array]:
     """The starting probabilities of a phase-type time, its moves, and its rates of ending."""
@@ -70,7 +72,8 @@ def at_most_one(probabilities: Array, name: str) -> Array:
         probabilities = inputs.adding_up_to_one(probabilities)
     if probabilities.sum() > 1 + slack:
         raise ModelError(
-            f"{name} adds up to {show(total, 13)}. Lower it to a total of at most 1.{inputs.rescaling_advice(total)}"
+            f"The vector {name} adds up to {show(total, 13)}. Lower it to a total of at most 1."
+            f"{inputs.rescaling_advice(total)}"
         )
     return probabilities
 
@@ -135,7 +138,7 @@ def _remedy_for_rows(generator: Array, phase: int) -> str:
             f"{remedy} If these are the probabilities P of the next phase, give the rates (P - I) * rate, with each "
             "row times the rate of its phase."
         )
-    if generator[phase].sum() <= 0.002 * leaving[phase]:
+    if generator[phase].sum() <= FEW_DIGITS * leaving[phase]:
         return f"{remedy} If the rates are rounded, give more digits."
     if (generator.sum(axis=0) <= TYPED * leaving).all():
         return "Its columns do sum to at most 0, so it may be transposed. Transpose it: a row holds the rates out."

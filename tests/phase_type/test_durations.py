@@ -172,3 +172,8 @@ def test_an_imitation_keeps_mass_at_zero_and_refuses_a_short_horizon():
 def test_a_time_is_how_long_its_chain_takes_to_end():
     time = PhaseType(initial=[0.7, 0.3], generator=[[-5, 2], [1, -1.5]])
     assert time.chain().transient(0.8, start={1: 0.7, 2: 0.3})["end"] == pytest.approx(time.cdf(0.8))
+
+
+def test_a_sample_that_would_take_millions_of_phases_is_refused():
+    with pytest.raises(mqsn.TooLargeError, match="Use ppf"):
+        PhaseType(initial=[1, 0], generator=[[-1, 1], [1, -1 - 1e-7]]).rvs(seed=1)

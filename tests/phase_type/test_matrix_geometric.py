@@ -151,7 +151,7 @@ def test_fifo_is_sensitive():
         (lambda: ERLANG.replace(service=ERLANG.waiting_time), "no time at all"),
         (lambda: ERLANG.replace(servers=0), "servers is 0"),
         (lambda: ERLANG.replace(arrival=PhaseType.exponential(4)).waiting_time, "unstable: its load is 1"),
-        (lambda: ERLANG.replace(service=PhaseType.erlang(10, mean=1), servers=30).mean_number, "too large"),
+        (lambda: ERLANG.replace(service=PhaseType.erlang(10, mean=1), servers=30).mean_number, "phases in one level"),
         (lambda: MIXED.bulk_chain(5), "Erlang"),
         (lambda: ERLANG.blocks.replace(local=ERLANG.blocks.down), "sums to"),
         (lambda: ERLANG.blocks.replace(up=[[1]]), "must be 2 by 2"),
@@ -169,8 +169,13 @@ def test_bad_input_is_named(build, message):
 def test_the_small_matrices_agree_with_the_blocks(load, arriving, serving):
     arrival, service = PhaseType.from_mean_and_scv(1, arriving), PhaseType.from_mean_and_scv(load, serving)
     queue = PhaseTypeQueue(arrival=arrival, service=service)
-    assert queue.mean_number == pytest.approx(queue.equilibrium().mean(), rel=1e-9)
-    assert queue.mean_number_waiting == pytest.approx(queue.equilibrium()._mean_above(), rel=1e-9, abs=0)
+    blocks = queue.blocks
+    once = np.linalg.inv(np.eye(len(blocks.up)) - blocks.rate_matrix)
+    waiting = (blocks.level_probabilities(2) @ once @ once).sum()
+    assert queue.mean_number == pytest.approx(blocks.mean_number, rel=1e-9)
+    assert queue.mean_number_waiting == pytest.approx(waiting, rel=1e-9, abs=0)
+    for n in 0, 1, 5, 40:
+        assert queue.equilibrium()[n] == pytest.approx(blocks.equilibrium()[n], rel=1e-9, abs=0)
 
 
 def test_phases_that_fall_apart_get_no_verdict_on_stability():
