@@ -50,8 +50,12 @@ LISTED_STATES = Limit(2_000_000, "states")
 LEVELS = Limit(5_000_000, "terms", 2_000)  # of the distribution of one count
 
 # Checks
+PAIRS_OF_STATES = Limit(4_000_000, "pairs of states")  # that a function of two states is asked about
 
 # Simulations
+SIMULATED_EVENTS = Limit(5_000_000, "events")
+SIMULATED_CUSTOMERS = Limit(1_000_000, "customers at once")
+SIMULATED_LINE = Limit(500, "customers in one line")  # where each position has a speed of its own
 
 # Phase-type times and queues
 

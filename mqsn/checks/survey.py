@@ -5,24 +5,52 @@ from collections.abc import Callable, Iterator, Mapping
 from mqsn.chains.base import Chain
 from mqsn.checks import balance
 from mqsn.checks.kolmogorov import check_kolmogorov
-from mqsn.checks.measure import Measure, require_chain, weights
+from mqsn.checks.measure import Measure, read_weights, require_chain
 from mqsn.checks.quasi_reversibility import check_quasi_reversibility
-from mqsn.checks.verdict import Verdict
+from mqsn.checks.verdict import Verdict, sentences
 from mqsn.errors import ModelError
+from mqsn.progress import with_progress
 from mqsn.tables import Table, Tabular, plural
+
+CUT_NOTE = "The chain is cut, which can distort its equilibrium. Give your weights to test the uncut chain."
 
 
 def check_all(chain: Chain, pi: Measure = None) -> "Survey":
-    """The verdicts by name. A check that does not apply is left out, and the table says why.
+    """Run every check that applies to a chain.
 
-    >>> from mqsn import Queue
-    >>> verdicts = check_all(Queue(arrival_rate=1, service_rate=2, capacity=3).chain())
+    Proposition 3a.7 (the ladder, lecture 3a) orders four of them, since each implies the next:
+
+        transition balance => detailed balance => partial balance => global balance.
+
+    The others are backward partial balance, Kolmogorov's criterion and quasi-reversibility.
+
+    Parameters
+    ----------
+    chain : MarkovChain or DiscreteChain
+        The chain to check.
+    pi : Distribution, dict, function of the state, list or Series, optional
+        Weights of any scale; a list is in the order of `chain.states`. By default the chain's equilibrium. A cut can
+        change that, so for a cut chain pass the weights of the uncut one.
+
+    Returns
+    -------
+    Survey
+        The verdicts by name. A check that does not apply is left out, and the table says why.
+
+    Examples
+    --------
+    >>> import mqsn
+    >>> verdicts = mqsn.check_all(mqsn.Queue(arrival_rate=1, service_rate=2, capacity=3).chain())
     >>> bool(verdicts["detailed balance"]), bool(verdicts["quasi-reversibility"])
     (True, False)
     """
     require_chain(chain)
-    if pi is not None:
-        weights(chain, pi)  # a faulty guess is an error, and not a reason for a check to step aside
+    if pi is None:
+        note = CUT_NOTE if chain.cut_states else ""
+    else:
+        weights = read_weights(chain, pi)  # a faulty guess is an error, and not a reason for a check to step aside
+        note = sentences(CUT_NOTE if weights.depend_on_cut else "", weights.precision.note)
+
     checks: dict[str, Callable[[], Verdict]] = {
         "global balance": lambda: balance.check_global_balance(chain, pi),
         "partial balance": lambda: balance.check_partial_balance(chain, pi),
@@ -32,32 +60,43 @@ def check_all(chain: Chain, pi: Measure = None) -> "Survey":
         "Kolmogorov's criterion": lambda: check_kolmogorov(chain),
         "quasi-reversibility": lambda: check_quasi_reversibility(chain, pi),
     }
-    results: dict[str, Verdict | str] = {}
-    for name, check in checks.items():
+    verdicts, rows = {}, []
+    for name, check in with_progress(checks.items(), "Running the checks", len(checks)):
         try:
-            results[name] = check()
+            verdicts[name] = check()
         except ModelError as reason:
-            results[name] = str(reason)
-    note = "The chain is cut, which can distort its equilibrium. Give your weights to test the uncut chain."
-    title = f"A chain of {plural(len(chain.states), 'state')}, {'' if chain.is_irreducible else 'not '}irreducible"
-    return Survey(title, results, note * (pi is None and bool(chain.cut_states)))
+            rows.append((name, "does not apply", str(reason)))
+        else:
+            rows.append((name, *_result_and_reason(verdicts[name])))
+    title = f"A chain of {plural(len(chain.states), 'state')}, "
+    title += "irreducible" if chain.is_irreducible else "not irreducible"
+    return Survey(verdicts, Table(title, ("check", "result", "why"), rows, note))
+
+
+def _result_and_reason(verdict: Verdict) -> tuple[str, str]:
+    if verdict._is_vacuous:
+        return "nothing to check", f"{verdict._summary.capitalize()}."
+    if verdict:
+        return "✓ holds", ""
+    return "✗ fails", verdict.witness._table().title
 
 
 class Survey(Tabular, Mapping[str, Verdict]):
-    _shown: Table
-    _verdicts: dict[str, Verdict]
+    """The verdicts of `check_all`. It reads like a dict from the name of a check, and shows itself as a table.
 
-    def __init__(self, title: str, results: dict[str, Verdict | str], note: str) -> None:
-        rows = [
-            (name, "does not apply", own)
-            if isinstance(own, str)
-            else (name, "✓ holds", "")
-            if own
-            else (name, "✗ fails", repr(own.witness).partition("\n")[0])
-            for name, own in results.items()
-        ]
-        verdicts = {name: own for name, own in results.items() if not isinstance(own, str)}
-        self._set(_shown=Table(title, ("check", "result", "why"), rows, note), _verdicts=verdicts)
+    Examples
+    --------
+    >>> import mqsn
+    >>> ring = mqsn.MarkovChain.from_rates({("a", "b"): 1, ("b", "c"): 1, ("c", "a"): 1})
+    >>> [name for name, verdict in mqsn.check_all(ring).items() if verdict]
+    ['global balance']
+    """
+
+    _verdicts: dict[str, Verdict]
+    _shown: Table
+
+    def __init__(self, verdicts: dict[str, Verdict], shown: Table) -> None:
+        self._set(_verdicts=verdicts, _shown=shown)
 
     def __getitem__(self, name: str) -> Verdict:
         return self._verdicts[name]
