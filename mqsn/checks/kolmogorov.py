@@ -171,6 +171,6 @@ class Cycle(Shown):
 
 def _product(rates: tuple[Number, ...]) -> Number:
     """Of the same kind as the rates, but a Fraction if a float would overflow or underflow."""
-    product = math.prod(map(Fraction, rates), start=Fraction(1))
+    product = math.prod([Fraction(rate) for rate in rates], start=Fraction(1))
     fits_a_float = product == 0 or 1e-300 < product < 1e300
     return kind_of(rates[0]).number(product) if fits_a_float else product

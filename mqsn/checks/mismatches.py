@@ -54,10 +54,10 @@ class Mismatch(Shown):
         >>> mqsn.check_kellys_lemma(machine, machine, [1, 1]).witness.residual
         0.75
         """
-        difference = abs(self.left - self.right)
-        if difference == 0:
-            return difference
-        return difference / max(abs(self.left), abs(self.right))
+        low, high = sorted([self.left, self.right])
+        if low == high:
+            return high - low
+        return (high - low) / max(high, -low)
 
     def _table(self) -> Table:
         left, right = told_apart(self.left, self.right)

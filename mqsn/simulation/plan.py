@@ -4,37 +4,39 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+from mqsn.arithmetic import Array, Number
 from mqsn.chains.duration import Duration
 from mqsn.chains.rules import Rule
-from mqsn.inputs import Number, State
+from mqsn.inputs import State
 from mqsn.simulation.servers import Service
 
-REFUSED = 0, -1
+REFUSED = 0, -1  # a rule's mark for an arrival that is turned away
 
 
 class Stop(NamedTuple):
-    queue: int  # an index
+    queue: int  # an index into the plan's services
     cell: int  # the entry of the flattened measures that it counts for
     work: Duration | Number  # at speed 1; a number is the rate of an exponential
-    kind: int = 1
+    kind: int = 1  # the class of its customers
 
 
 @dataclass(frozen=True)
 class Plan:
-    """Stops are numbered from 1, and 0 is the outside. `links` holds arrival rates in row 0, and then chances."""
+    """Stops are numbered from 1, and 0 is the outside."""
 
     stops: Sequence[Stop]
-    links: Any
-    services: Sequence[Service]
-    shape: tuple[int, ...]
+    links: Any  # a matrix from stop to stop: arrival rates in row 0, and chances in the other rows
+    services: Sequence[Service]  # one per queue
+    shape: tuple[int, ...]  # of each measure
     gaps: Duration | None = None  # between arrivals, if they are not Poisson
     starts: Mapping[int, int] = field(default_factory=dict)  # the customers per stop at time 0
-    most: int | None = None
-    # With blocking: the (target, entry) from a stop, given the others' numbers. What they lack is a move that fails.
+    most: int | None = None  # customers in all; further arrivals are lost
+    # With blocking, the row of links depends on the numbers of the other customers. This gives it for a stop and
+    # those numbers, as pairs (target, entry). Whatever the entries lack of a full row is a move that fails.
     diverted: Callable[[int, State], Sequence[tuple[int, Number]]] | None = None
-    turned_away: Callable[[State], Any] | None = None  # the chance of that, per cell
-    usage: Any = None  # cell x resource: the share of it that a customer in service holds, if not a server
-    following: tuple[Rule, State] | None = None
+    turned_away: Callable[[State], Array] | None = None  # given the numbers, an arrival's chance of that, per cell
+    usage: Array | None = None  # cell x resource: the share of it that a customer in service holds, if not a server
+    following: tuple[Rule, State] | None = None  # a rule and its start, which then replace the links
 
     @classmethod
     def by_rule(cls, rule: Rule, start: State, numbers: Sequence[int], shape: tuple[int, ...]) -> "Plan":
@@ -42,11 +44,14 @@ class Plan:
 
         The rule marks each move (from, to), or REFUSED, or not at all if nobody moves.
         """
-        stops, services = [Stop(k, k, 0) for k in range(len(numbers))], [Service(1, has_utilization=False)]
+        stops = [Stop(queue=k, cell=k, work=0) for k in range(len(numbers))]
+        services = [Service(1, has_utilization=False) for _ in stops]
         starts = dict(enumerate(numbers, start=1))
-        return cls(stops, None, services * len(stops), shape, starts=starts, following=(rule, start))
+        return cls(stops, None, services, shape, starts=starts, following=(rule, start))
 
 
 def in_and_out(arrival_rates: Sequence[Number]) -> list[list[float]]:
     """The links of stops at which customers come from outside, and which they leave for good."""
-    return [[0, *map(float, arrival_rates)], *([1.0] + [0] * len(arrival_rates) for _ in arrival_rates)]
+    from_outside = [0.0] + [float(rate) for rate in arrival_rates]
+    to_outside = [1.0] + [0.0] * len(arrival_rates)
+    return [from_outside] + [to_outside] * len(arrival_rates)

@@ -1,231 +1,375 @@
-"""What a run shows, with batch-means intervals.
+"""What a run shows: an estimate of each measure, and the times of single customers."""
 
-After the warm-up, the time is cut into equal batches. If a batch is much longer than the model's memory,
-their means are nearly independent and normal, and Student's t gives an interval. Each measure is a ratio
-of two sums, such as customer-hours over hours, whose error is judged from the batches' residuals.
-"""
-
-import math
 from functools import cached_property
-from typing import Any
 
 import numpy as np
-from scipy import special
 
 from mqsn import inputs
+from mqsn.arithmetic import Array
 from mqsn.errors import ModelError
-from mqsn.inputs import Array
+from mqsn.numerics.batch_means import Intervals, ratios
 from mqsn.simulation.estimate import Estimate
+from mqsn.simulation.estimate import with_margins as with_margins
+from mqsn.simulation.layout import Layout
 from mqsn.simulation.plan import Plan
-from mqsn.simulation.record import Record
-from mqsn.tables import Table, Tabular, plural, show
+from mqsn.simulation.record import ARRIVED, LEFT, STARTED, STOP, Record
+from mqsn.simulation.tallies import Tallies
+from mqsn.tables import Table, Tabular, plural
 
-BATCHES = 20
-STOP, ARRIVED, STARTED, LEFT = range(4)  # the columns of the visits
+ASSUMPTIONS = "The intervals assume an equilibrium, and a run that is long enough to forget its past many times."
+TOO_SHORT = (
+    "This run is too short for its batches to be independent, so its intervals may be too narrow. "
+    "Raise duration, unless the model is unstable."
+)
 
 
 class Simulation(Tabular):
-    """Each measure has a `value`, `low` and `high`, shaped like the model's own measure."""
+    """One run of a model. Each measure is an Estimate, shaped like the model's own measure.
+
+    After the warm-up, the time is cut into 20 batches. If each is much longer than the model's memory, they are
+    nearly independent, and with s the standard deviation of their means the interval is
+
+        value ± t s / sqrt(20),        where t is Student's quantile for 19 degrees of freedom.
+
+    If the batches are too short for that, the table and each estimate's `note` say so. Where something was seen
+    seldom or never, the interval is widened by one more occasion of a typical size, which the run may have missed.
+    It has no width only for what cannot happen, such as a loss where the room is unlimited.
+
+    Attributes
+    ----------
+    warm_up, duration : float
+        The run was measured between these times.
+    confidence : float
+        The level of the intervals.
+
+    Examples
+    --------
+    >>> import mqsn
+    >>> queue = mqsn.Queue(arrival_rate=1, service_rate=2, capacity=20)
+    >>> loss = queue.simulate(1000, seed=1).loss_probability
+    >>> loss.value, loss.low < queue.loss_probability < loss.high
+    (0.0, True)
+    """
 
     warm_up: float
     duration: float
     confidence: float
-    _plan: Plan
+    _layout: Layout
     _record: Record
+    _tallies: Tallies
 
     def __init__(self, plan: Plan, record: Record, warm_up: float, duration: float, confidence: float) -> None:
-        self._set(_plan=plan, _record=record, warm_up=warm_up, duration=duration, confidence=confidence)
+        layout = Layout(plan)
+        self._set(warm_up=warm_up, duration=duration, confidence=confidence)
+        self._set(_layout=layout, _record=record, _tallies=Tallies(layout, record, warm_up, duration))
 
     @property
     def services(self) -> int:
-        """How many were completed, the warm-up included."""
+        """How many services were completed, the warm-up included.
+
+        Examples
+        --------
+        >>> import mqsn
+        >>> run = mqsn.Queue(arrival_rate=1, service_rate=2).simulate(20_000, seed=1)
+        >>> round(run.services, -3)
+        20000
+        """
         return int(np.count_nonzero(self._record.visits.rows[:, LEFT] <= self.duration))
 
     @property
     def mean_number(self) -> Estimate:
-        return self._ratio(self._time_past(ARRIVED) - self._time_past(LEFT), self._length)
+        """The mean number of customers present, those in service included.
+
+        Examples
+        --------
+        >>> import mqsn
+        >>> run = mqsn.Queue(arrival_rate=1, service_rate=2).simulate(20_000, seed=1)
+        >>> round(run.mean_number, 1)
+        1.0
+        """
+        tallies = self._tallies
+        number = ratios(tallies.presence, tallies.batch_length, tallies.typical_stay, self.confidence)
+        if self._layout.is_closed:
+            # The total is fixed, so whoever the run has missed at a rarely visited queue is absent from the others.
+            unseen = np.where(number.low == 0, number.high - number.value, 0)
+            low = np.minimum(number.low, number.value - (unseen.sum() - unseen))
+            number = number._replace(low=np.maximum(low, 0))
+        return self._estimate(number)
 
     @property
     def mean_number_waiting(self) -> Estimate:
-        return self._ratio(self._time_past(ARRIVED) - self._time_past(self._start_of_service), self._length)
+        """The mean number of customers who wait for service.
+
+        Examples
+        --------
+        >>> import mqsn
+        >>> run = mqsn.Queue(arrival_rate=1, service_rate=2).simulate(20_000, seed=1)
+        >>> round(run.mean_number_waiting, 1)
+        0.5
+        """
+        self._require_starts()
+        waited = self._tallies.time_between(ARRIVED, STARTED)
+        return self._estimate(ratios(waited, self._tallies.batch_length, self._typical_wait, self.confidence))
 
     @property
     def throughput(self) -> Estimate:
-        return self._ratio(self._completions(), self._length)
+        """The services completed per unit of time.
+
+        Examples
+        --------
+        >>> import mqsn
+        >>> run = mqsn.Queue(arrival_rate=1, service_rate=2).simulate(20_000, seed=1)
+        >>> round(run.throughput, 1)
+        1.0
+        """
+        one_service = self._layout.can_be_visited.astype(float)
+        tallies = self._tallies
+        return self._estimate(ratios(tallies.completions, tallies.batch_length, one_service, self.confidence))
 
     @property
     def utilization(self) -> Estimate:
-        busy, servers = self._time_past(STARTED) - self._time_past(LEFT), np.ones((self._size, 1))
-        if (usage := self._plan.usage) is not None:
-            return self._ratio(usage.T @ busy, self._length, most=1, shape=usage.shape[1:])
-        for stop in self._plan.stops:
-            if not (own := self._plan.services[stop.queue]).has_utilization:
-                raise ModelError(
-                    "This model has no fixed servers, and so no utilization. Use throughput or mean_number."
-                )
-            servers[stop.cell] = own.servers
-        stops, times = self._record.failures.rows.T
-        done, in_vain = self._completions(), self._sums(self._cell_of[stops.astype(int)], times)[:, 1:-1]
-        useful = np.divide(done, done + in_vain, out=np.ones(done.shape), where=in_vain > 0)
-        return self._ratio(busy * useful / servers, self._length, most=1)
+        """The share of the servers that is busy; in a loss network, the share of each link's circuits.
+
+        Under a discipline of your own, it is the work done per unit of time over the number of servers. Under the
+        blocking protocols "hold" and "stop", the time in which a finished customer is held counts as neither busy
+        nor waiting.
+
+        Examples
+        --------
+        >>> import mqsn
+        >>> run = mqsn.Queue(arrival_rate=1, service_rate=2).simulate(20_000, seed=1)
+        >>> round(run.utilization, 1)
+        0.5
+        """
+        layout, tallies = self._layout, self._tallies
+        if not layout.has_utilization:
+            raise ModelError("This model has no fixed servers, and so no utilization. Use throughput or mean_number.")
+        in_service = tallies.time_between(STARTED, LEFT)
+        if layout.usage is not None:
+            busy = layout.usage.T @ in_service
+            one_visit = (layout.usage.T * tallies.typical_stay).max(axis=1)
+            shape = layout.usage.shape[1:]
+        else:
+            # A held customer is simulated as one who is served again and again. Only one of those services counts.
+            done, in_vain = tallies.completions, tallies.failures()
+            useful = np.divide(done, done + in_vain, out=np.ones(done.shape), where=in_vain > 0)
+            share_of_servers = layout.recorded_speed / layout.servers
+            busy = in_service * useful * share_of_servers[:, np.newaxis]
+            one_visit = tallies.typical_stay * share_of_servers
+            shape = layout.shape
+        return self._estimate(ratios(busy, tallies.batch_length, one_visit, self.confidence, is_share=True), shape)
 
     @property
     def mean_sojourn_time(self) -> Estimate:
-        return self._per_visit(LEFT)
+        """The mean time of a visit, its service included. Where no visit ended, it is 0 with no upper end.
+
+        Examples
+        --------
+        >>> import mqsn
+        >>> run = mqsn.Queue(arrival_rate=1, service_rate=2).simulate(20_000, seed=1)
+        >>> round(run.mean_sojourn_time, 1)
+        1.0
+        """
+        tallies = self._tallies
+        spent = tallies.time_of_completed_visits(until=LEFT)
+        return self._estimate(ratios(spent, tallies.completions, tallies.typical_stay, self.confidence))
 
     @property
     def mean_waiting_time(self) -> Estimate:
-        return self._per_visit(self._start_of_service)
+        """The mean time of a visit, without its service. Where no visit ended, it is 0 with no upper end.
+
+        Examples
+        --------
+        >>> import mqsn
+        >>> run = mqsn.Queue(arrival_rate=1, service_rate=2).simulate(20_000, seed=1)
+        >>> round(run.mean_waiting_time, 1)
+        0.5
+        """
+        self._require_starts()
+        waited = self._tallies.time_of_completed_visits(until=STARTED)
+        return self._estimate(ratios(waited, self._tallies.completions, self._typical_wait, self.confidence))
 
     @property
     def loss_probability(self) -> Estimate:
-        """Poisson arrivals see the same states at every entrance, so each of them counts for all."""
-        refused, refusals = np.zeros((self._size, BATCHES + 2)), self._record.refusals
-        batches = self._batch(np.array([when for when, _ in refusals])).tolist()
-        for batch, (_, chances) in zip(batches, refusals, strict=True):
-            refused[:, batch] += chances
-        offers = np.bincount(self._batch(self._record.offers.rows[:, 0]), minlength=BATCHES + 2)
-        return self._ratio(refused[:, 1:-1], offers[1:-1], most=1)
+        """The chance that an arrival from outside is turned away.
+
+        Poisson arrivals see the same states at every entrance, so each of them counts for all entrances.
+
+        Examples
+        --------
+        >>> import mqsn
+        >>> run = mqsn.Queue(arrival_rate=1, service_rate=1, capacity=4).simulate(20_000, seed=1)
+        >>> round(run.loss_probability, 1)
+        0.2
+        """
+        tallies = self._tallies
+        offers = tallies.overall(self._record.offers.rows[:, 0])
+        # Losses come in bursts. In M/M/1/c a burst has about 1 / (1 - load) of them, which is 1 + the mean number.
+        burst = 1 + tallies.mean_number.sum() if self._layout.may_refuse else 0
+        bursts = np.full(self._layout.cells, burst)
+        return self._estimate(ratios(tallies.refusals(), offers, bursts, self.confidence, is_share=True))
 
     @property
     def mean_time_in_network(self) -> Estimate:
-        """From entering to leaving, over all visits and all classes."""
+        """The mean time from entering to leaving, over all visits and all classes.
+
+        Examples
+        --------
+        >>> import mqsn
+        >>> tandem = mqsn.OpenNetwork(arrival_rates=[1, 0], service_rates=[2, 3], routing=[[0, 1], [0, 0]])
+        >>> run = tandem.simulate(20_000, seed=1)
+        >>> round(run.mean_time_in_network, 1)
+        1.5
+        """
         entered, left = self._record.exits.rows.T
-        spent, leavers = (
-            np.bincount(self._batch(left), own, BATCHES + 2)[None, 1:-1] for own in (left - entered, None)
-        )
-        return self._ratio(spent, leavers, shape=())
+        spent, leavers = self._tallies.overall(left, left - entered), self._tallies.overall(left)
+        typical_time = max(spent.sum() / max(leavers.sum(), 1), self._tallies.typical_stay.max())
+        return self._estimate(ratios(spent, leavers, np.array([typical_time]), self.confidence), shape=())
 
     @property
     def times_in_network(self) -> Array:
-        """From entering to leaving, of each customer who left after the warm-up."""
+        """The time from entering to leaving, of each customer who left after the warm-up.
+
+        Examples
+        --------
+        >>> import mqsn
+        >>> tandem = mqsn.OpenNetwork(arrival_rates=[1, 0], service_rates=[2, 3], routing=[[0, 1], [0, 0]])
+        >>> run = tandem.simulate(20_000, seed=1)
+        >>> print(f"{(run.times_in_network > 3).mean():.1f}")
+        0.1
+        """
         entered, left = self._record.exits.rows.T
         return (left - entered)[left >= self.warm_up]
 
     def sojourn_times(self, queue: int = 1) -> Array:
-        """Of the visits to a queue that ended after the warm-up, in that order."""
+        """How long each visit to a queue took.
+
+        Parameters
+        ----------
+        queue : int, optional
+            Counted from 1.
+
+        Returns
+        -------
+        array
+            One entry for each visit that ended after the warm-up, in the order in which they ended.
+
+        Examples
+        --------
+        >>> import mqsn
+        >>> tandem = mqsn.OpenNetwork(arrival_rates=[1, 0], service_rates=[2, 3], routing=[[0, 1], [0, 0]])
+        >>> run = tandem.simulate(20_000, seed=1)
+        >>> print(f"{run.sojourn_times(2).mean():.1f}")
+        0.5
+        """
         stops, arrived, _, left = self._record.visits.rows.T
-        is_there = self._queue_of[stops.astype(int)] == self._queue(queue, "queue", least=1)
-        ended = (is_there & (left >= self.warm_up) & (left <= self.duration)).nonzero()[0]
-        return (left - arrived)[ended[left[ended].argsort()]]
+        is_there = self._queues_of(stops) == self._checked_queue(queue, "queue", least=1)
+        has_ended = (left >= self.warm_up) & (left <= self.duration)
+        arrived, left = arrived[is_there & has_ended], left[is_there & has_ended]
+        return (left - arrived)[left.argsort()]
 
     def departure_times(self, queue: int = 1) -> Array:
-        """When those visits ended."""
-        return self.event_times(self._queue(queue, "queue", least=1), None)
+        """When customers left a queue.
+
+        Parameters
+        ----------
+        queue : int, optional
+            Counted from 1.
+
+        Returns
+        -------
+        array
+            The times after the warm-up, in order. They belong to the same visits as `sojourn_times`.
+
+        Examples
+        --------
+        >>> import mqsn
+        >>> run = mqsn.Queue(arrival_rate=1, service_rate=2).simulate(20_000, seed=1)
+        >>> import numpy as np
+        >>> gaps = np.diff(run.departure_times())  # exponential with the arrival rate, by Burke's theorem
+        >>> print(f"{gaps.mean():.1f} {gaps.std():.1f}")
+        1.0 1.0
+        """
+        return self.event_times(self._checked_queue(queue, "queue", least=1), None)
 
     def event_times(self, source: int | None, target: int | None) -> Array:
-        """When customers went from one queue to another, after the warm-up. 0 is the outside, and None is anywhere."""
-        times, sources, targets = self._moves
-        chosen = np.ones(len(times), dtype=bool)
-        for name, queue, queues in ("source", source, sources), ("target", target, targets):
-            chosen &= queue is None or queues == self._queue(queue, name)
-        return times[chosen]
+        """When customers went from one queue to another.
 
-    def _film(self, most: int) -> tuple[list[int], list[tuple[int, int]]]:
-        """The numbers per queue when the warm-up ends, and the next moves (from, to)."""
-        stops, arrived, _, left = self._record.visits.rows.T
-        present = self._queue_of[stops[(arrived <= self.warm_up) & (self.warm_up < left)].astype(int)]
-        sources, targets = (own[:most].tolist() for own in self._moves[1:])
-        numbers = np.bincount(present, minlength=len(self._plan.services) + 1)[1:].tolist()
-        return numbers, [*zip(sources, targets, strict=True)]
+        Parameters
+        ----------
+        source, target : int or None
+            Queues, counted from 1. 0 is the outside, and None is anywhere.
+
+        Returns
+        -------
+        array
+            The times after the warm-up, in order.
+
+        Examples
+        --------
+        >>> import mqsn
+        >>> tandem = mqsn.OpenNetwork(arrival_rates=[1, 0], service_rates=[2, 3], routing=[[0, 1], [0, 0]])
+        >>> run = tandem.simulate(20_000, seed=1)
+        >>> round(len(run.event_times(1, 2)), -3), len(run.event_times(2, 1))
+        (18000, 0)
+        """
+        times, sources, targets = self._moves
+        is_chosen = np.ones(len(times), dtype=bool)
+        if source is not None:
+            is_chosen &= sources == self._checked_queue(source, "source")
+        if target is not None:
+            is_chosen &= targets == self._checked_queue(target, "target")
+        return times[is_chosen]
 
     @cached_property
     def _moves(self) -> tuple[Array, Array, Array]:
         """(when, from, to). A visit that begins at the very moment that another ends is the same customer's."""
+        ends, queues_left = self._measured_moments(LEFT)
+        beginnings, queues_joined = self._measured_moments(ARRIVED)
+        times = np.union1d(ends, beginnings)
+        sources, targets = np.zeros((2, len(times)), dtype=np.intp)  # the outside, unless a visit says otherwise
+        sources[times.searchsorted(ends)] = queues_left
+        targets[times.searchsorted(beginnings)] = queues_joined
+        return times, sources, targets
+
+    def _measured_moments(self, moment: int) -> tuple[Array, Array]:
+        """When visits passed this moment after the warm-up, and at which queues."""
         visits = self._record.visits.rows
-        ends = [
-            visits[(visits[:, k] > self.warm_up) & (visits[:, k] <= self.duration)][:, [k, STOP]]
-            for k in (LEFT, ARRIVED)
-        ]
-        times = np.union1d(ends[0][:, 0], ends[1][:, 0])
-        queues = np.zeros((2, len(times)), dtype=int)
-        for row, own in zip(queues, ends, strict=True):
-            row[times.searchsorted(own[:, 0])] = self._queue_of[own[:, 1].astype(int)]
-        return times, queues[0], queues[1]
+        is_measured = (visits[:, moment] > self.warm_up) & (visits[:, moment] <= self.duration)
+        return visits[is_measured, moment], self._queues_of(visits[is_measured, STOP])
 
-    def _queue(self, value: Any, name: str, least: int = 0) -> int:
-        return inputs.whole(value, name, least, len(self._plan.services))
+    def _queues_of(self, stops: Array) -> Array:
+        return self._layout.queue_of_stop[stops.astype(np.intp)]
 
-    @cached_property
-    def _queue_of(self) -> Array:
-        return np.array([0, *(stop.queue + 1 for stop in self._plan.stops)])
+    def _checked_queue(self, value: int, name: str, least: int = 0) -> int:
+        return inputs.whole(value, name, least, self._layout.queues)
 
-    @property
-    def _start_of_service(self) -> int:
-        if self._plan.following:
+    def _require_starts(self) -> None:
+        if self._layout.follows_rule:
             raise ModelError("This model does not say who is in service, nor who waits. Use mean_sojourn_time.")
-        return STARTED
 
     @property
-    def _size(self) -> int:
-        return math.prod(self._plan.shape)
+    def _typical_wait(self) -> Array:
+        """All the waiting in one spell of congestion, which is about as long as a stay."""
+        return np.where(self._layout.may_wait, self._tallies.typical_stay, 0)
 
-    @property
-    def _length(self) -> float:
-        return (self.duration - self.warm_up) / BATCHES
-
-    @cached_property
-    def _cell_of(self) -> Array:
-        return np.array([0, *(stop.cell for stop in self._plan.stops)], dtype=np.int32)
-
-    @cached_property
-    def _cells(self) -> Array:
-        return self._cell_of[self._record.visits.rows[:, STOP].astype(np.int32)]
-
-    def _batch(self, times: Array) -> Array:
-        """0 is the warm-up, and BATCHES + 1 is after the end."""
-        return ((times - self.warm_up) / self._length + 1).clip(0, BATCHES + 1).astype(np.int32)
-
-    def _sums(self, cells: Array, times: Array, weights: Array | None = None) -> Array:
-        sums = np.bincount(cells * (BATCHES + 2) + self._batch(times), weights, self._size * (BATCHES + 2))
-        return sums.reshape(self._size, -1).astype(float)
-
-    def _completions(self, weights: Array | None = None) -> Array:
-        return self._sums(self._cells, self._record.visits.rows[:, LEFT], weights)[:, 1:-1]
-
-    def _time_past(self, moment: int) -> Array:
-        """Per cell and batch: the integral of the number of visits that are past this column's moment."""
-        times, edges = self._record.visits.rows[:, moment], self.warm_up + self._length * np.arange(BATCHES + 1)
-        count, total = (self._sums(self._cells, times, own)[:, :-1].cumsum(axis=1) for own in (None, times))
-        return np.diff(count * edges - total)
-
-    def _per_visit(self, moment: int) -> Estimate:
-        visits = self._record.visits.rows
-        return self._ratio(self._completions(visits[:, moment] - visits[:, ARRIVED]), self._completions())
-
-    def _ratio(
-        self, above: Array, below: Any, most: float = math.inf, shape: tuple[int, ...] | None = None
-    ) -> Estimate:
-        """Where nothing was seen, the value is 0 and the interval is as wide as can be."""
-        below = np.broadcast_to(below, above.shape)
-        is_seen = below.any(axis=1)
-        scale = np.where(is_seen, below.mean(axis=1), 1)
-        value = above.mean(axis=1) / scale
-        spread = (above - value[:, None] * below).std(axis=1, ddof=1) / scale / math.sqrt(BATCHES)
-        margin = np.where(is_seen, special.stdtrit(BATCHES - 1, (1 + self.confidence) / 2) * spread, math.inf)
-        low = np.where(value < 0, value - margin, np.maximum(value - margin, 0))
-        high = np.minimum(value + margin, np.maximum(most, value))
-        shaped = (own.reshape(self._plan.shape if shape is None else shape) for own in (value, low, high))
-        value, low, high = (own if own.ndim else own.item() for own in shaped)
-        return Estimate(value, low, high, self.confidence)
+    def _estimate(self, intervals: Intervals, shape: tuple[int, ...] | None = None) -> Estimate:
+        if shape is None:
+            shape = self._layout.shape
+        value, low, high = (entries.reshape(shape) if shape else entries.item() for entries in intervals)
+        return Estimate(value, low, high, self.confidence, TOO_SHORT if self._tallies.is_too_short else "")
 
     def _table(self) -> Table:
-        names = "throughput", "mean_number", "mean_sojourn_time"
-        columns = [np.ravel(with_margins(getattr(self, name))) for name in names]
-        labels = [", ".join(str(k + 1) for k in place) for place in np.ndindex(self._plan.shape)]
+        columns = [with_margins(estimate) for estimate in (self.throughput, self.mean_number, self.mean_sojourn_time)]
+        labels = [_label(place) for place in np.ndindex(self._layout.shape)]
         return Table(
             f"Simulation of {plural(self.services, 'service')}, with {100 * self.confidence:g}% intervals",
-            ("", *(name.replace("_", " ") for name in names)),
-            [*zip(labels, *columns, strict=True)],
-            "The intervals assume an equilibrium, and a run that is long enough to forget its past many times.",
+            ("", "throughput", "mean number", "mean sojourn time"),
+            list(zip(labels, *columns, strict=True)),
+            TOO_SHORT if self._tallies.is_too_short else ASSUMPTIONS,
         )
 
 
-def with_margins(estimate: Estimate) -> list[str]:
-    rows = zip(np.ravel(estimate.value), np.ravel(estimate.low), np.ravel(estimate.high), strict=True)
-    return [
-        f"{show(value, 3)} ± {show(round(max(high - value, value - low) / (value or 1), 9) * (value or 1), 2)}"
-        if high < math.inf
-        else "none seen"
-        for value, low, high in rows
-    ]
+def _label(place: tuple[int, ...]) -> str:
+    """An entry of a measure, with its class and queue counted from 1."""
+    return ", ".join(str(index + 1) for index in place)

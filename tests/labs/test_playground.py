@@ -11,6 +11,7 @@ import mqsn
 from lab_controls import control, controls, positions, press_reset
 from mqsn.labs import playground
 from mqsn.labs.builder.design import PRESETS
+from mqsn.labs.builder.runs import film_of
 
 
 def notes(lab):
@@ -113,7 +114,7 @@ def test_any_edits_give_a_picture_and_reset_undoes_them(preset):
 
 
 def test_the_film_moves_only_customers_who_are_there():
-    numbers, moves = PRESETS["Tandem with blocking"].model().simulate(500, seed=1)._film(200)
+    numbers, moves = film_of(PRESETS["Tandem with blocking"].model().simulate(500, seed=1), 200)
     assert set(moves) == {(0, 1), (1, 2), (2, 0)}
     for i, j in moves:
         numbers = [n - (k == i) + (k == j) for k, n in enumerate(numbers, start=1)]

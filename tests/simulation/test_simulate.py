@@ -7,8 +7,7 @@ from scipy import integrate, stats
 
 import mqsn
 from examples import MODELS_BY_EXAMPLE
-from mqsn import ClosedNetwork, MulticlassQueue, OpenNetwork, PhaseType, Queue
-from mqsn.simulation import record
+from mqsn import ClosedNetwork, MulticlassQueue, OpenNetwork, PhaseType, Queue, progress
 
 MEASURES = "mean_number mean_number_waiting mean_sojourn_time mean_waiting_time throughput utilization loss_probability"
 FEEDBACK = OpenNetwork(arrival_rates=[1, 0], service_rates=[3, 1], routing=[[0.1, 0.6], [0.3, 0]], servers=[1, 2])

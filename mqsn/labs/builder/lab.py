@@ -12,6 +12,7 @@ from mqsn.figures.picture import Picture, above, caption
 from mqsn.labs.builder import findings
 from mqsn.labs.builder.design import Design
 from mqsn.labs.builder.editor import Editor
+from mqsn.labs.builder.runs import film_of, simulate_events
 from mqsn.labs.controls import Choice
 from mqsn.labs.lab import Lab, overload
 from mqsn.networks.gordon_newell import ClosedNetwork
@@ -61,8 +62,8 @@ class Playground(Lab):
 
 def _draw(design: Design, view: str, events: int) -> tuple[Picture, str]:
     network = design.model()
-    run = network._simulate_events(events, seed=1)
-    film = with_customers(network, *run._film(FILM_MOVES))
+    run = simulate_events(network, events, seed=1)
+    film = with_customers(network, *film_of(run, FILM_MOVES))
     key = caption("The film shows the simulation, move by move. The number in a queue counts all who are there.")
     lower, sentence = _states(network) if view == "states" else _measures(network, run)
     return above(film, key, lower, gap=8), sentence + _warnings(network, run)
