@@ -57,7 +57,7 @@ def _notebook_bar(task: str) -> Iterator[Report]:
         yield lambda share: setattr(bar, "value", share)
     finally:
         if output is not None:
-            output.update({"text/plain": ""}, raw=True)
+            output.update({}, raw=True)  # even an empty text would be saved, and compared by nbval
         for widget in bar.layout, bar.style, bar:
             widget.close()
 

@@ -87,14 +87,7 @@ class Simulation(Tabular):
         >>> round(run.mean_number, 1)
         1.0
         """
-        tallies = self._tallies
-        number = ratios(tallies.presence, tallies.batch_length, tallies.typical_stay, self.confidence)
-        if self._layout.is_closed:
-            # The total is fixed, so whoever the run has missed at a rarely visited queue is absent from the others.
-            unseen = np.where(number.low == 0, number.high - number.value, 0)
-            low = np.minimum(number.low, number.value - (unseen.sum() - unseen))
-            number = number._replace(low=np.maximum(low, 0))
-        return self._estimate(number)
+        return self._estimate(self._less_the_absent(self._number_present))
 
     @property
     def mean_number_waiting(self) -> Estimate:
@@ -109,7 +102,8 @@ class Simulation(Tabular):
         """
         self._require_starts()
         waited = self._tallies.time_between(ARRIVED, STARTED)
-        return self._estimate(ratios(waited, self._tallies.batch_length, self._typical_wait, self.confidence))
+        waiting = ratios(waited, self._tallies.batch_length, self._typical_wait, self.confidence)
+        return self._estimate(self._less_the_absent(waiting))
 
     @property
     def throughput(self) -> Estimate:
@@ -347,6 +341,21 @@ class Simulation(Tabular):
     def _require_starts(self) -> None:
         if self._layout.follows_rule:
             raise ModelError("This model does not say who is in service, nor who waits. Use mean_sojourn_time.")
+
+    @property
+    def _number_present(self) -> Intervals:
+        tallies = self._tallies
+        return ratios(tallies.presence, tallies.batch_length, tallies.typical_stay, self.confidence)
+
+    def _less_the_absent(self, number: Intervals) -> Intervals:
+        """In a closed network, whoever the run has missed at a rarely visited queue is absent from the others."""
+        if not self._layout.is_closed:
+            return number
+        present = self._number_present
+        missed = np.where(present.low == 0, present.high - present.value, 0)
+        missed_elsewhere = missed.sum() - missed
+        lowest = np.maximum(number.value - missed_elsewhere, 0)
+        return number._replace(low=np.minimum(number.low, lowest))
 
     @property
     def _typical_wait(self) -> Array:

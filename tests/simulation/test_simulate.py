@@ -1,4 +1,6 @@
 import math
+import pickle
+from contextlib import nullcontext
 from fractions import Fraction
 
 import numpy as np
@@ -7,7 +9,11 @@ from scipy import integrate, stats
 
 import mqsn
 from examples import MODELS_BY_EXAMPLE
-from mqsn import ClosedNetwork, MulticlassQueue, OpenNetwork, PhaseType, Queue, progress
+from mqsn import ClosedNetwork, MulticlassQueue, OpenNetwork, PhaseType, Queue
+from mqsn.simulation import engine
+from mqsn.simulation.plan import Plan, Stop, in_and_out
+from mqsn.simulation.results import Simulation
+from mqsn.simulation.servers import Service
 
 MEASURES = "mean_number mean_number_waiting mean_sojourn_time mean_waiting_time throughput utilization loss_probability"
 FEEDBACK = OpenNetwork(arrival_rates=[1, 0], service_rates=[3, 1], routing=[[0.1, 0.6], [0.3, 0]], servers=[1, 2])
@@ -215,12 +221,46 @@ def test_where_nobody_comes_nothing_is_claimed():
     assert "none seen" in repr(run)
 
 
-def test_only_a_long_run_shows_progress(capsys, monkeypatch):
-    FEEDBACK.simulate(10)
-    assert not capsys.readouterr().err
-    monkeypatch.setattr(record, "QUIET_SECONDS", -1)
-    FEEDBACK.simulate(20_000)
-    assert (shown := capsys.readouterr().err).count("%") > 2 and shown.endswith("100%\n")
+def test_a_run_reports_its_progress_and_prints_nothing(capsys, monkeypatch):
+    shares = []
+    monkeypatch.setattr(engine, "progress", lambda task: nullcontext(shares.append))
+    FEEDBACK.simulate(20_000, seed=1)
+    assert len(shares) > 2 and shares == sorted(shares) and shares[0] < 0.1 and shares[-1] >= 1
+    assert capsys.readouterr() == ("", "")
+
+
+@pytest.mark.parametrize("model", MODELS.values(), ids=list(MODELS))
+def test_a_run_survives_pickling(model):
+    run = model.simulate(200, seed=1)
+    copy = pickle.loads(pickle.dumps(run))
+    assert repr(copy) == repr(run)
+    assert copy.event_times(None, None).tolist() == run.event_times(None, None).tolist()
+    assert repr(pickle.loads(pickle.dumps(run.loss_probability))) == repr(copy.loss_probability)
+
+
+@pytest.mark.parametrize(
+    ("name", "services", "number"),
+    [
+        ("feedback", 2359, 2.4701612),
+        ("hold", 1929, 1.3238074),
+        ("closed", 2049, 3.1501204),
+        ("PS", 867, 0.4626335),
+        ("own discipline", 882, 0.1330683),
+        ("birth-death", 1334, 2.9849951),
+    ],
+)
+def test_a_seed_gives_the_numbers_on_record(name, services, number):
+    run = MODELS[name].simulate(1000, seed=1)
+    assert (run.services, np.sum(run.mean_number.value * run.throughput.value)) == (services, pytest.approx(number))
+
+
+def test_the_utilization_under_a_discipline_of_ones_own_is_the_work_over_the_servers():
+    def speeds(classes):
+        return [3] * min(len(classes), 2) + [0] * (len(classes) - 2)
+
+    plan = Plan([Stop(0, 0, work=1)], in_and_out([3]), [Service(6, order="own", speeds=speeds)], ())
+    run = Simulation(plan, engine.run(plan, 5000, np.random.default_rng(1)), 500, 5000, 0.999)
+    assert run.utilization.low < 3 / 6 < run.utilization.high < 0.53
 
 
 @pytest.mark.parametrize(
