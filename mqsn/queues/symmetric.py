@@ -149,7 +149,7 @@ class MulticlassQueue(OrderedQueue):
         def speeds(classes: State) -> list[Number]:
             return [rules._speed(len(classes)) * share for share in rules._row("gamma", len(classes))]
 
-        return Service(rules._servers or 1, order="own", speeds=speeds, places=self._places)
+        return Service((rules._servers or 1) / rules._speed(1), order="own", speeds=speeds, places=self._places)
 
     def _work(self, kind: int) -> Number:
         return self._service[kind - 1]

@@ -31,7 +31,6 @@ class Layout:
         self.may_wait = np.zeros(self.cells, dtype=bool)
         self.servers = np.ones(self.cells)
         self.time_alone = np.full(self.cells, math.nan)  # the mean visit of a lone customer, if the plan tells
-        self.recorded_speed = np.ones(self.cells)  # the work that one unit of recorded service time stands for
         for number in _reachable_stops(plan):
             stop = plan.stops[number - 1]
             service = plan.services[stop.queue]
@@ -40,8 +39,6 @@ class Layout:
             self.may_wait[stop.cell] = service.has_waiting_line or not service.is_steady
             self.servers[stop.cell] = service.servers
             self.time_alone[stop.cell] = _time_alone(stop, service)
-            if service.speeds:
-                self.recorded_speed[stop.cell] = service.speed_alone(stop.kind)
 
 
 def _reachable_stops(plan: Plan) -> list[int]:

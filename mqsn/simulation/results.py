@@ -124,7 +124,7 @@ class Simulation(Tabular):
     def utilization(self) -> Estimate:
         """The share of the servers that is busy; in a loss network, the share of each link's circuits.
 
-        Under a discipline of your own, it is the work done per unit of time over the number of servers. Under the
+        Under a discipline of your own, it is the work done per unit of time over its highest speed. Under the
         blocking protocols "hold" and "stop", the time in which a finished customer is held counts as neither busy
         nor waiting.
 
@@ -147,9 +147,8 @@ class Simulation(Tabular):
             # A held customer is simulated as one who is served again and again. Only one of those services counts.
             done, in_vain = tallies.completions, tallies.failures()
             useful = np.divide(done, done + in_vain, out=np.ones(done.shape), where=in_vain > 0)
-            share_of_servers = layout.recorded_speed / layout.servers
-            busy = in_service * useful * share_of_servers[:, np.newaxis]
-            one_visit = tallies.typical_stay * share_of_servers
+            busy = in_service * useful / layout.servers[:, np.newaxis]
+            one_visit = tallies.typical_stay / layout.servers
             shape = layout.shape
         return self._estimate(ratios(busy, tallies.batch_length, one_visit, self.confidence, is_share=True), shape)
 

@@ -17,7 +17,7 @@ from mqsn.inputs import State
 class Service:
     """How a queue serves. By default first in, first out."""
 
-    servers: Any  # with order "own", the utilization is the work done per unit of time, divided by this
+    servers: Any  # the utilization is divided by it; with `speeds`, a server is as fast as a lone customer is served
     speed: Callable[[int], Number] | None = None  # in all, by the number present
     order: str = "FIFO"  # or "LIFO-PR", or "own", which needs the next two or a kind of line
     speeds: Callable[[State], Sequence[Number]] | None = None  # per position, by the classes

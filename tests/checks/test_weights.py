@@ -10,6 +10,8 @@ from scipy import sparse
 
 import mqsn
 from mqsn import MarkovChain, ModelError, check_global_balance, check_kellys_lemma
+from mqsn.course.answers import WrongError
+from mqsn.course.sheets import preliminaries
 
 RATES = {("dry", "wet"): 6, ("wet", "dry"): 1, ("wet", "icy"): 2, ("icy", "dry"): 4}
 WEATHER, NAMES = MarkovChain.from_rates(RATES), ["dry", "wet", "icy"]  # with the weights 1, 2, 1
@@ -115,3 +117,10 @@ def test_sympy_rationals_are_exact():
         assert verdict and isinstance(verdict.residual, Fraction)
     assert not check_global_balance(chain, [3, 7 + tiny])
     assert not check_kellys_lemma(chain, rates | {(0, 1): rates[0, 1] + tiny})
+
+
+def test_an_exercise_accepts_float32_weights():
+    (task,) = (task for task in preliminaries.TASKS if task.name == "ring_weight")
+    task.judge(lambda k, rates: 1 / np.float32(rates[k]), {"rates": [3, 7, 11, 13]})
+    with pytest.raises(WrongError, match="not in balance"):
+        task.judge(lambda k, rates: np.float32(rates[k]), {"rates": [3, 7, 11, 13]})

@@ -254,11 +254,11 @@ def test_a_seed_gives_the_numbers_on_record(name, services, number):
     assert (run.services, np.sum(run.mean_number.value * run.throughput.value)) == (services, pytest.approx(number))
 
 
-def test_the_utilization_under_a_discipline_of_ones_own_is_the_work_over_the_servers():
+def test_the_utilization_under_a_discipline_of_ones_own_is_the_work_over_its_highest_speed():
     def speeds(classes):
         return [3] * min(len(classes), 2) + [0] * (len(classes) - 2)
 
-    plan = Plan([Stop(0, 0, work=1)], in_and_out([3]), [Service(6, order="own", speeds=speeds)], ())
+    plan = Plan([Stop(0, 0, work=1)], in_and_out([3]), [Service(2, order="own", speeds=speeds)], ())
     run = Simulation(plan, engine.run(plan, 5000, np.random.default_rng(1)), 500, 5000, 0.999)
     assert run.utilization.low < 3 / 6 < run.utilization.high < 0.53
 
