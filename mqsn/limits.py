@@ -51,6 +51,7 @@ LEVELS = Limit(5_000_000, "terms", 2_000)  # of the distribution of one count
 
 # Checks
 PAIRS_OF_STATES = Limit(4_000_000, "pairs of states")  # that a function of two states is asked about
+CHECKED_SPEEDS = Limit(20_000_000, "speeds")  # one per queue and state
 
 # Simulations
 SIMULATED_EVENTS = Limit(5_000_000, "events")

@@ -84,8 +84,8 @@ def check_kellys_lemma(chain: Chain, reversed_rates: Guess, pi: Measure = None) 
                 yield Mismatch("exit rates", x, exit_rate[x], guessed_exit_rate[x], EXITS)
 
     precision = max(weights.precision, precision_of_guess)
-    # The flow out of a state whose weight is too small for its float has lost digits too.
-    precision = replace(precision, smallest=precision.smallest * float(max(forwards.values(), default=1)))
+    if precision.smallest:  # if a weight is too small for its float, the flows out of its state have lost digits too
+        precision = replace(precision, smallest=precision.smallest * max(forwards.values(), default=1))
     left_out = len(chain.states) - len(known - on_cut)
     verdict = ListVerdict("The guess for Kelly's lemma", equations(), cut_note(left_out), precision)
     if not forwards and not backwards:

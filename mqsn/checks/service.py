@@ -6,7 +6,7 @@ from fractions import Fraction
 from itertools import combinations
 from typing import TypeAlias
 
-from mqsn import inputs
+from mqsn import inputs, limits
 from mqsn.arithmetic import Arithmetic, Number, arithmetic_of
 from mqsn.chains.lattice import moved, require_buildable, splits
 from mqsn.checks.kolmogorov import Cycle
@@ -62,6 +62,7 @@ def check_balanced_service(speeds: Callable[[State], Vector], *, queues: int, li
     inputs.function(speeds, "speeds")
     queues, limit = inputs.whole(queues, "queues", least=1), inputs.whole(limit, "limit", least=2)
     require_buildable(limit, queues)
+    limits.CHECKED_SPEEDS.check(math.comb(limit + queues, queues) * queues, "This check", "Use fewer queues.")
     states = [n for total in range(1, limit + 1) for n in splits(total, [math.inf] * queues)]
     kappa, precision = {}, FLOAT64
     for n in with_progress(states, "Reading the speeds", len(states)):

@@ -4,7 +4,7 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
-from mqsn import MarkovChain, ModelError, check_balanced_service, check_kolmogorov
+from mqsn import MarkovChain, ModelError, TooLargeError, check_balanced_service, check_kolmogorov
 from mqsn.chains.lattice import moved
 
 
@@ -45,3 +45,9 @@ def test_phi_checks_the_states_beyond_the_limit():
     assert verdict.phi((2000, 0)) == 1
     with pytest.raises(ModelError, match=r"not balanced at \(3, 3\)"):
         verdict.phi((4, 4))
+
+
+@pytest.mark.parametrize(("queues", "limit"), [(900, 2), (2, 10_000)])
+def test_too_many_states_or_speeds_are_refused(queues, limit):
+    with pytest.raises(TooLargeError):
+        check_balanced_service(list, queues=queues, limit=limit)
