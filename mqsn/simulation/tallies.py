@@ -11,7 +11,7 @@ from mqsn.simulation.layout import Layout
 from mqsn.simulation.record import ARRIVED, LEFT, STOP, Record
 
 BATCHES, SLICES_PER_BATCH = 20, 5
-FEWEST_SERVICES_PER_BATCH = 5
+FEWEST_CUSTOMERS_PER_BATCH = 5
 HIGHEST_CORRELATION = 0.5  # between slices; a batch then lasts about five times as long as the model remembers
 
 
@@ -76,10 +76,11 @@ class Tallies:
         """Whether the batches are too short to be independent of each other."""
         if not self._layout.can_be_visited.any():
             return False
-        has_few_services = self.completions.sum() < FEWEST_SERVICES_PER_BATCH * BATCHES
+        arrivals = self.overall(self._record.offers.rows[:, 0])
+        has_few_customers = max(arrivals.sum(), self.completions.sum()) < FEWEST_CUSTOMERS_PER_BATCH * BATCHES
         has_long_services = np.any(self._layout.time_alone > self.batch_length)
         remembers = np.any(neighbour_correlation(self._presence_in_slices) > HIGHEST_CORRELATION)
-        return bool(has_few_services or has_long_services or remembers)
+        return bool(has_few_customers or has_long_services or remembers)
 
     @cached_property
     def _presence_in_slices(self) -> Array:

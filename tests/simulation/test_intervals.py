@@ -91,3 +91,7 @@ def test_an_estimate_per_queue_stands_for_its_array():
     assert f"{number:.1f}" == "[{:.1f} {:.1f}]".format(*number.value)
     with pytest.raises(mqsn.ModelError, match="2 values"):
         float(number)
+
+
+def test_a_long_run_in_which_everyone_is_lost_is_not_too_short():
+    assert not QUEUE.replace(capacity=0).simulate(1000, seed=1).loss_probability.note
