@@ -15,10 +15,7 @@ from mqsn.tables import plural
 DEFAULT_FOLDER = "mqsn-course"
 
 
-def main(arguments: Sequence[str] | None = None) -> int:
-    for stream in sys.stdout, sys.stderr:
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="replace")  # a console may lack the letters of a name
+def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="mqsn", description=mqsn.__doc__)
     parser.add_argument("--version", action="version", version=f"mqsn {mqsn.__version__}")
     commands = parser.add_subparsers(dest="command", required=True)
@@ -58,6 +55,14 @@ def main(arguments: Sequence[str] | None = None) -> int:
         metavar="MB",
         help="address space per notebook; not on Windows (default: 3000)",
     )
+    return parser
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    for stream in sys.stdout, sys.stderr:
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")  # a console may lack the letters of a name
+    parser = _parser()
     options, for_jupyter = parser.parse_known_args(arguments)
     if for_jupyter and options.command != "lab":
         parser.error(f"unrecognized arguments: {' '.join(for_jupyter)}")
@@ -107,8 +112,13 @@ def _grade(options: argparse.Namespace) -> int:
 
 def _course_folder(here: Path) -> Path:
     """The checkout or working copy that we are in, or else a working copy below."""
-    around = (f for f in (here, *here.parents) if working_copy.is_checkout(f) or working_copy.is_working_copy(f))
-    folder = next(around, here / DEFAULT_FOLDER)
+    for folder in here, *here.parents:
+        if working_copy.is_checkout(folder):
+            return folder
+        if working_copy.is_working_copy(folder):
+            _update(folder)
+            return folder
+    folder = here / DEFAULT_FOLDER
     if not working_copy.is_checkout(folder):
         _update(folder)
     return folder
@@ -124,7 +134,7 @@ def _update(folder: Path, solutions: bool | None = None) -> None:
 
 def _jupyter_arguments(folder: Path, given: Sequence[str]) -> list[str]:
     """Ours, except where the user gave the same setting: JupyterLab refuses one that comes twice."""
-    names = {a.partition("=")[0].rpartition(".")[2].lstrip("-").replace("-", "_") for a in given if a[:1] == "-"}
+    names = {_setting_name(argument) for argument in given if argument.startswith("-")}
     ours = []
     if not names & {"root_dir", "notebook_dir"}:
         ours.append(f"--ServerApp.root_dir={folder}")
@@ -133,3 +143,10 @@ def _jupyter_arguments(folder: Path, given: Sequence[str]) -> list[str]:
     if hasattr(os, "geteuid") and os.geteuid() == 0 and "allow_root" not in names:
         ours.append("--allow-root")
     return [*ours, *given]
+
+
+def _setting_name(argument: str) -> str:
+    """Both --ServerApp.root_dir=x and --root-dir give root_dir."""
+    option, _, _ = argument.partition("=")
+    _, _, name = option.rpartition(".")
+    return name.lstrip("-").replace("-", "_")

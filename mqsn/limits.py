@@ -58,3 +58,20 @@ LEVELS = Limit(5_000_000, "terms", 2_000)  # of the distribution of one count
 # Queues and networks
 
 # Pictures
+DIAGRAM_STATES = Limit(150, "states")
+DIAGRAM_ARROWS = Limit(1_200, "arrows")
+DIAGRAM_QUEUES = Limit(10, "queues")
+DIAGRAM_ROUTES = Limit(4, "routes")
+DIAGRAM_STAGES = Limit(8, "stages")
+
+# The playground, which shows less past these and raises no error
+PLAYGROUND_QUEUES = Limit(6, "queues")
+PLAYGROUND_STATES = Limit(1_000, "states")  # of a chain that is solved each time a control moves
+PLAYGROUND_DRAWN = Limit(7, "customers")  # at one queue, in a transition diagram
+
+# Exercises and grading
+ANSWER_MOVES = Limit(1_000, "moves")  # from one state, by a student's rule
+ANSWER_STATES = Limit(5_000, "states")
+SUBMISSION_BYTES = Limit(30_000_000, "bytes")
+BATCH_BYTES = Limit(1_000_000_000, "bytes")
+BATCH_FILES = Limit(10_000, "files")

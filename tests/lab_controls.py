@@ -3,13 +3,18 @@
 import ipywidgets as widgets
 
 
+def view(lab):
+    """The widgets, as they are when the lab is shown."""
+    return lab._open_view()
+
+
 def controls(lab):
     def below(widget):
         yield widget
         for child in getattr(widget, "children", ()):
             yield from below(child)
 
-    shown = (w for w in below(lab._widget) if w.layout.display != "none")
+    shown = (w for w in below(view(lab).box) if w.layout.display != "none")
     return [w for w in shown if hasattr(w, "min") or hasattr(w, "options")]
 
 
@@ -25,9 +30,9 @@ def positions(widget):
 
 
 def press_reset(lab):
-    (button,) = (w for w in lab._widget.children[0].children if isinstance(w, widgets.Button))
+    (button,) = (w for w in view(lab).box.children[0].children if isinstance(w, widgets.Button))
     button.click()
 
 
 def click_state(lab, state):
-    lab._viewer.picked = next(key for key, own in lab.picture._states.items() if own == state)
+    view(lab).viewer.picked = next(key for key, other in lab.picture._states.items() if other == state)

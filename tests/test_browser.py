@@ -145,9 +145,9 @@ def test_the_playgrounds_sheet_has_a_row_and_a_column_per_queue(page):
         assert lefts == sorted(set(lefts)) * (size + 1)
 
 
-SHAPE = """svg => [svg, ...svg.querySelectorAll("*")].map(own => [
-  own.localName, own.firstElementChild ? "" : own.textContent.trim(),
-  Object.fromEntries([...own.attributes].map(a => [a.name, a.value]).filter(([name]) => name !== "role")),
+SHAPE = """svg => [svg, ...svg.querySelectorAll("*")].map(node => [
+  node.localName, node.firstElementChild ? "" : node.textContent.trim(),
+  Object.fromEntries([...node.attributes].map(a => [a.name, a.value]).filter(([name]) => name !== "role")),
 ])"""
 
 
@@ -160,7 +160,7 @@ def test_a_picture_that_was_patched_is_the_picture_that_was_drawn(page, name):
     )
     shown = browser.run_notebook(page, "lectures/00_start_here.ipynb").locator(".mqsn-lab").first
     twin = getattr(mqsn.labs, name)()
-    slider = next(own for own in controls(twin) if hasattr(own, "step"))
+    slider = next(widget for widget in controls(twin) if hasattr(widget, "step"))
     shows(shown, re.escape(twin.picture.description[:20]))
     for _ in range(3):
         shown.locator(".noUi-handle").first.press("ArrowRight")
@@ -175,6 +175,34 @@ def test_a_picture_that_was_patched_is_the_picture_that_was_drawn(page, name):
             page.wait_for_timeout(200)
 
 
+def test_running_a_cell_again_leaves_no_widgets_behind(page):
+    notebook = browser.open_notebook(page, "lectures/00_start_here.ipynb")
+    count = "len(ipywidgets.widgets.widget._instances)"
+    page.evaluate(
+        """sources => {
+          const cells = jupyterapp.shell.currentWidget.model.sharedModel;
+          cells.deleteCellRange(0, cells.cells.length);
+          cells.insertCells(0, sources.map(source => ({cell_type: "code", source})));
+        }""",
+        [
+            "import ipywidgets, mqsn\nkept = mqsn.labs.circulation()\nkept",
+            "display(kept, mqsn.labs.playground(), kept.picture)",
+            f"counts = [*globals().get('counts', []), {count}]\nprint(len(counts), 'runs,', len(set(counts)), 'count')",
+        ],
+    )
+    browser.run_notebook(page, "lectures/00_start_here.ipynb")
+    for runs in 2, 3, 4:
+        page.evaluate("jupyterapp.shell.currentWidget.content.activeCellIndex = 1")
+        page.evaluate("jupyterapp.commands.execute('notebook:run-all-below').then(() => null)")
+        expect(notebook).to_contain_text(f"{runs} runs, 1 count", **PATIENCE)
+    expect(notebook.locator(".mqsn-viewer svg")).to_have_count(4, **PATIENCE)
+    first, second, _ = notebook.locator(".mqsn-lab").all()
+    first.locator(".noUi-handle").first.press("ArrowRight")
+    shows(first, "criterion fails")
+    shows(second, "criterion fails")
+    expect(first.locator(".mqsn-footer")).to_have_css("display", "flex")  # the viewers share one style sheet
+
+
 def comparable(shape):
     """Without what the viewer adds for the keyboard."""
-    return [(tag, text, own | {"tabindex": 0, "aria-pressed": 0}) for tag, text, own in shape]
+    return [(tag, text, attributes | {"tabindex": 0, "aria-pressed": 0}) for tag, text, attributes in shape]

@@ -25,7 +25,8 @@ def refresh(path: Path) -> None:
     notebook = nbformat.read(path, as_version=4)
     client = NotebookClient(notebook, kernel_name="python3", kernel_manager_class=OwnKernel, coalesce_streams=True)
     client.execute(cwd=path.parent)
-    notebook.metadata, notebook.nbformat_minor = nbformat.from_dict(METADATA), 5
+    notebook.metadata = nbformat.from_dict(METADATA)
+    notebook.nbformat_minor = 5
     for number, cell in enumerate(notebook.cells):
         cell.id = f"cell-{number}"
         cell.metadata = nbformat.from_dict({key: value for key, value in cell.metadata.items() if key == "nbgrader"})
@@ -37,11 +38,10 @@ def refresh(path: Path) -> None:
 
 
 if __name__ == "__main__":
-    for path in (
-        map(Path, sys.argv[1:])
-        if sys.argv[1:]
-        else sorted([*ROOT.glob("lectures/*.ipynb"), *ROOT.glob("exercises/solutions/*.ipynb")])
-    ):
-        refresh(path)
-    if not sys.argv[1:]:
+    if len(sys.argv) > 1:
+        for name in sys.argv[1:]:
+            refresh(Path(name))
+    else:
+        for path in sorted([*ROOT.glob("lectures/*.ipynb"), *ROOT.glob("exercises/solutions/*.ipynb")]):
+            refresh(path)
         mqsn.labs.triangles().picture.save(ROOT / "docs" / "triangles.svg")

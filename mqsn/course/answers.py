@@ -15,12 +15,14 @@ from typing import Any
 import numpy as np
 
 from mqsn import inputs
+from mqsn.arithmetic import Array
 from mqsn.chains.rules import moves_from
-from mqsn.inputs import Array, State
+from mqsn.inputs import State
+from mqsn.limits import ANSWER_MOVES
 from mqsn.tables import show
 
 SECONDS = 10
-MOST_MOVES = 1000
+CAUSES_OF_NAN = "Did you divide 0 by 0, or take the root of a negative number?"
 
 
 class WrongError(Exception):
@@ -45,39 +47,49 @@ class Answer:
     def __init__(self, function: Any, name: str, parameters: Mapping[str, Any]) -> None:
         if not callable(function):
             raise WrongError(f"{name} must be a function, but it is {function!r:.60}.")
-        self._function, self._name, self._parameters = function, name, parameters
+        self._function = function
+        self._name = name
+        self._parameters = parameters
         self.calls: list[tuple[tuple[State, ...], Any]] = []
 
     def __call__(self, *state: State) -> Any:
-        where = f" in state {show(state[0] if len(state) == 1 else state)}" * bool(state)
-        arguments, previous = deepcopy(tuple(self._parameters.values())), sys.getprofile()
+        arguments = deepcopy(tuple(self._parameters.values()))  # the answer may change them
+        previous = sys.getprofile()
         try:
             sys.setprofile(_refuse_the_library)
             try:
                 result = self._function(*state, *arguments)
                 if isinstance(result, GeneratorType):
-                    result = list(islice(result, MOST_MOVES + 1))
+                    result = list(islice(result, ANSWER_MOVES.most + 1))
             finally:
                 sys.setprofile(previous)
         except NotImplementedError:
             raise UnansweredError from None
         except MemoryError:
-            raise WrongError(f"{self._name} ran out of memory{where}.") from None
+            raise WrongError(f"{self._name} ran out of memory{_where(state)}.") from None
         except (Exception, SystemExit) as error:
             raise WrongError(
-                f"{self._name} stopped with an error{where}. {type(error).__name__}: {error!s:.300}"
+                f"{self._name} stopped with an error{_where(state)}. {type(error).__name__}: {error!s:.300}"
             ) from None
         if result is None or result is ...:
             if self.calls:
-                raise WrongError(f"{self._name} returns nothing{where}. Does every branch have a return?")
+                raise WrongError(f"{self._name} returns nothing{_where(state)}. Does every branch have a return?")
             raise UnansweredError
         self.calls.append((state, result))
         return result
 
 
+def _where(state: tuple[State, ...]) -> str:
+    if not state:
+        return ""
+    return f" in state {show(state[0] if len(state) == 1 else state)}"
+
+
 def _refuse_the_library(frame: FrameType, event: str, _: Any) -> None:
+    if event != "call":
+        return
     module = str(frame.f_globals.get("__name__"))
-    if event == "call" and module.partition(".")[0] == "mqsn" and not module.startswith("mqsn.course"):
+    if module.partition(".")[0] == "mqsn" and not module.startswith("mqsn.course"):
         raise _Stop(
             "This task is meant to be reasoned out, so your function may not call mqsn. "
             "Explore with it in another cell."
@@ -114,15 +126,18 @@ class _Silence(io.TextIOBase):
         return len(text)
 
 
+def is_nan(value: object) -> bool:
+    return isinstance(value, float | np.floating) and bool(np.isnan(value))
+
+
 def as_numbers(value: Any) -> Array:
-    """Ints, floats, Fractions and numpy types, alone or in lists and arrays."""
+    """Python's, numpy's and sympy's numbers, alone or in lists and arrays."""
     try:
         entries = np.array(value.toarray() if hasattr(value, "toarray") else value, dtype=object)
-        for place in (place for place, own in np.ndenumerate(entries) if isinstance(own, float) and np.isnan(own)):
-            raise WrongError(
-                f"{f'Entry {list(place)}' if place else 'Your answer'} is nan. "
-                "Did you divide 0 by 0, or take the root of a negative number?"
-            )
+        for place, entry in np.ndenumerate(entries):
+            if is_nan(entry):
+                culprit = f"Entry {list(place)}" if place else "Your answer"
+                raise WrongError(f"{culprit} is nan. {CAUSES_OF_NAN}")
         return np.array([float(inputs.number(entry, "it")) for entry in entries.flat]).reshape(entries.shape)
     except (ValueError, OverflowError):
         raise WrongError(f"A number, or a list of numbers, is needed here. This is {value!r:.80}.") from None
@@ -138,7 +153,7 @@ def is_close(value: Array, truth: Array, digits: int | None) -> Array:
 def as_rates(rule: Callable[[State], Any], state: State) -> dict[State, float]:
     """The total rate to each other state."""
     rates: dict[State, float] = {}
-    for other, rate, _ in moves_from(rule, state, MOST_MOVES):
+    for other, rate, _ in moves_from(rule, state, ANSWER_MOVES.most):
         if other != state:
             rates[other] = rates.get(other, 0) + float(rate)
     return rates

@@ -13,12 +13,16 @@ PLACEHOLDER = "..."
 def normalised(student: object) -> str:
     """Case, spacing and the way that accents are encoded make no difference. A missing name is ""."""
     name = " ".join(unicodedata.normalize("NFC", str(student)).casefold().split())
-    return "" if student is None or student is ... or name in (PLACEHOLDER, "…") else name
+    if student is None or student is ... or name in (PLACEHOLDER, "…"):
+        return ""
+    return name
 
 
 class Draw:
     def __init__(self, student: str, task: str, turn: int) -> None:
-        self.turn, self._key, self._count = turn, f"{student}\n{task}\n{turn}", 0
+        self.turn = turn
+        self._key = f"{student}\n{task}\n{turn}"
+        self._count = 0
 
     def whole(self, low: int, high: int) -> int:
         self._count += 1

@@ -4,20 +4,30 @@ A task draws its parameters, and judges an answer for them. Its `slips` are the 
 as a wrong answer; an answer that gives the same values as one of them gets that slip's message.
 """
 
-import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
+from mqsn.arithmetic import TYPED, Array
 from mqsn.chains.base import Chain
 from mqsn.chains.chain import MarkovChain
 from mqsn.checks.balance import check_global_balance
-from mqsn.course.answers import Answer, UnansweredError, WrongError, as_numbers, as_rates, is_close
+from mqsn.course.answers import (
+    CAUSES_OF_NAN,
+    Answer,
+    UnansweredError,
+    WrongError,
+    as_numbers,
+    as_rates,
+    is_close,
+    is_nan,
+)
 from mqsn.course.draws import Draw
+from mqsn.course.judging import difference, is_same, require, same_rates
 from mqsn.errors import ModelError
-from mqsn.inputs import Array, State
+from mqsn.inputs import State
 from mqsn.tables import show
 
 DIGITS = 3
@@ -39,16 +49,19 @@ class Task:
         try:
             self._examine(answer, parameters)
         except (WrongError, ModelError, OverflowError) as error:
-            raise WrongError(
-                f"{error} {self._slip(answer, parameters)}".strip(), getattr(error, "verdict", None)
-            ) from None
+            message = f"{error} {self._slip(answer, parameters)}".strip()
+            raise WrongError(message, getattr(error, "verdict", None)) from None
 
     def _examine(self, answer: Answer, parameters: dict[str, Any]) -> None:
         self.truth(answer, **parameters)
 
     def _slip(self, answer: Answer, parameters: dict[str, Any]) -> str:
-        for message, slip in self.slips.items() if answer.calls else ():
-            states, given = map(list, zip(*answer.calls, strict=True))
+        """The message of the usual mistake that gives the same values as the answer did, if there is one."""
+        if not answer.calls:
+            return ""
+        states = [state for state, _ in answer.calls]
+        given = [result for _, result in answer.calls]
+        for message, slip in self.slips.items():
             try:
                 typical = [Answer(slip, self.name, parameters)(*state) for state in states]
                 if self._is_alike(given, typical, states):
@@ -58,7 +71,7 @@ class Task:
         return ""
 
     def _is_alike(self, given: list[Any], typical: list[Any], states: list[tuple[State, ...]]) -> bool:
-        return given == typical
+        return is_same(given, typical)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -73,13 +86,22 @@ class Formula(Task):
         if value.squeeze().shape != truth.squeeze().shape:
             raise WrongError(f"The answer should be {_shape(truth)}, and yours is {_shape(value)}.")
         value = value.reshape(truth.shape)
-        for place in map(tuple, np.argwhere(~is_close(value, truth, self.digits))[:1].tolist()):
-            if isinstance(self, Value) and self.digits and is_close(value, truth, self.digits - 1).all():
-                raise WrongError(
-                    f"That is close. Give at least {self.digits} significant digits, and round only at the end."
-                )
-            part = f"In {self.parts[place[0]]}, entry {list(place[1:])}" if self.parts else f"Entry {list(place)}"
-            raise WrongError(f"{part if place else 'Your answer'} is {show(value[place])}, which is not right.")
+        wrong_places = np.argwhere(~is_close(value, truth, self.digits)).tolist()
+        if not wrong_places:
+            return
+        if isinstance(self, Value) and self.digits and is_close(value, truth, self.digits - 1).all():
+            raise WrongError(
+                f"That is close. Give at least {self.digits} significant digits, and round only at the end."
+            )
+        place = wrong_places[0]
+        raise WrongError(f"{self._entry_name(place)} is {show(value[tuple(place)])}, which is not right.")
+
+    def _entry_name(self, place: list[int]) -> str:
+        if not place:
+            return "Your answer"
+        if self.parts:
+            return f"In {self.parts[place[0]]}, entry {place[1:]}"
+        return f"Entry {place}"
 
     def _is_alike(self, given: list[Any], typical: list[Any], states: list[tuple[State, ...]]) -> bool:
         return bool(is_close(as_numbers(given), as_numbers(typical), self.digits).all())
@@ -101,13 +123,20 @@ class Weights(Task):
 
     def _examine(self, answer: Answer, parameters: dict[str, Any]) -> None:
         chain: Chain = self.truth(**parameters)
-        require(check_global_balance(chain, answer), "These weights are not in balance.")
+
+        def weight(state: State) -> Any:
+            value = answer(state)
+            if is_nan(value):
+                raise WrongError(f"The weight of {show(state)} is nan. {CAUSES_OF_NAN}")
+            return value
+
+        require(check_global_balance(chain, weight), "These weights are not in balance.")
 
     def _is_alike(self, given: list[Any], typical: list[Any], states: list[tuple[State, ...]]) -> bool:
         ours, theirs = as_numbers(given), as_numbers(typical)
-        return bool(
-            len(ours) > 1 and ours.any() and np.allclose(ours * theirs.sum(), theirs * ours.sum(), rtol=1e-6, atol=0)
-        )
+        if len(ours) < 2 or not ours.any():  # these are in proportion to anything
+            return False
+        return np.allclose(ours * theirs.sum(), theirs * ours.sum(), rtol=TYPED, atol=0)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -118,7 +147,10 @@ class RuleTask(Task):
         def rates(result: Any, state: State) -> dict[State, float]:
             return as_rates(lambda _: result, state)
 
-        return not any(difference(rates(a, x), rates(b, x)) for a, b, (x,) in zip(given, typical, states, strict=True))
+        for ours, theirs, (state,) in zip(given, typical, states, strict=True):
+            if difference(rates(ours, state), rates(theirs, state)):
+                return False
+        return True
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -128,42 +160,17 @@ class Rule(RuleTask):
     def _examine(self, answer: Answer, parameters: dict[str, Any]) -> None:
         chain: MarkovChain = self.truth(**parameters)
         answers = {state: as_rates(answer, state) for state in chain.states if state not in chain.cut_states}
+        moves: dict[State, dict[State, float]] = {state: {} for state in chain.states}
+        jumps = chain._jumps
+        for source, target, rate in zip(jumps.source, jumps.target, jumps.rate, strict=True):
+            moves[chain.states[source]][chain.states[target]] = float(rate)
         for state, rates in answers.items():
-            same_rates(state, rates, {y: float(q) for y in chain.states if y != state and (q := chain.rate(state, y))})
+            same_rates(state, rates, moves[state])
 
 
 def _shape(value: Array) -> str:
-    if value.size == 1 or value.ndim == 1:
-        return "one number" if value.size == 1 else f"a list of {value.size} numbers"
+    if value.size == 1:
+        return "one number"
+    if value.ndim == 1:
+        return f"a list of {value.size} numbers"
     return f"an array of {' by '.join(map(str, value.shape))}"
-
-
-def difference(given: Mapping[State, float], right: Mapping[State, float]) -> str:
-    """What is wrong, without saying what would be right."""
-    for other, rate in given.items():
-        if other not in right:
-            return f"your rule moves to {show(other)}, which cannot happen"
-        if not math.isclose(rate, right[other], rel_tol=1e-6):
-            return (
-                f"your rate to {show(other)} is {show(rate)}, which is too {'high' if rate > right[other] else 'low'}"
-            )
-    return "something can happen that your rule leaves out" * bool(right.keys() - given.keys())
-
-
-def same_rates(state: State, given: Mapping[State, float], right: Mapping[State, float]) -> None:
-    if fault := difference(given, right):
-        raise WrongError(f"In state {show(state)}, {fault}.")
-
-
-def require(holds: Any, message: str) -> None:
-    """A failed verdict is shown with the message."""
-    if not holds:
-        raise WrongError(message, holds if hasattr(holds, "witness") else None)
-
-
-def parts(result: Any, *names: str) -> tuple[Any, ...]:
-    require(
-        isinstance(result, tuple | list) and len(result) == len(names),
-        f"Return {len(names)} things: {', '.join(names)}.",
-    )
-    return tuple(result)

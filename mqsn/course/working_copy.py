@@ -47,8 +47,11 @@ def update(folder: Path, solutions: bool | None = None) -> Report:
     if folder.exists() and not folder.is_dir():
         raise NotADirectoryError(f"{folder} is a file. Name a folder for the course.")
     folder.mkdir(parents=True, exist_ok=True)
-    record, report = _read_record(folder), Report()
-    handed_out, solutions = dict(record["files"]), record["solutions"] if solutions is None else solutions
+    record = _read_record(folder)
+    handed_out = dict(record["files"])
+    if solutions is None:
+        solutions = record["solutions"]
+    report = Report()
     for name, content in _course_files():
         if name.startswith(SOLUTIONS) and not solutions:
             continue
@@ -73,7 +76,8 @@ def update(folder: Path, solutions: bool | None = None) -> Report:
 
 def _course_files() -> Iterator[tuple[str, bytes]]:
     root = material()
-    for path in sorted(path for own in ("lectures/", "exercises/", SOLUTIONS) for path in root.glob(f"{own}*.ipynb")):
+    paths = [*root.glob("lectures/*.ipynb"), *root.glob("exercises/*.ipynb"), *root.glob(f"{SOLUTIONS}*.ipynb")]
+    for path in sorted(paths):
         yield path.relative_to(root).as_posix(), path.read_bytes()
 
 

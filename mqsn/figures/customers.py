@@ -3,11 +3,13 @@
 from collections.abc import Sequence
 
 from mqsn.figures import svg
-from mqsn.figures.palette import PAPER, colour
+from mqsn.figures.palette import BLUE, GREEN, PAPER, PURPLE, RED
+
+CLASS_COLOURS = BLUE, RED, GREEN, PURPLE
 
 
 def class_colour(kind: int) -> str:
-    return colour((1, 0, 2, 3)[(kind - 1) % 4])
+    return CLASS_COLOURS[(kind - 1) % len(CLASS_COLOURS)]
 
 
 def token(at: complex, kind: int, radius: float = 13) -> str:
@@ -26,12 +28,14 @@ def travelling(body: str, places: Sequence[complex], visible: Sequence[bool], se
     }
 
     def held(values: Sequence[str]) -> str:
+        """Each value twice, for the start and the end of its rest."""
         return ";".join([value for value in values for _ in range(2)] + [values[-1]])
 
     motion = svg.tag(
         "animateTransform", attributeName="transform", type="translate", values=held([*map(svg.xy, places)]), **timing
     )
-    fading = svg.tag("animate", attributeName="opacity", values=held([str(int(own)) for own in visible]), **timing)
+    opacities = ["1" if is_visible else "0" for is_visible in visible]
+    fading = svg.tag("animate", attributeName="opacity", values=held(opacities), **timing)
     return svg.tag(
         "g", body, motion, fading, class_="dot", transform=f"translate({svg.xy(places[0])})", opacity=int(visible[0])
     )

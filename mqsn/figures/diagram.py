@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from mqsn import inputs
+from mqsn.arithmetic import Array
 from mqsn.chains.base import Chain
 from mqsn.checks import balance as checks
 from mqsn.checks.balance import BalanceVerdict
@@ -13,7 +14,7 @@ from mqsn.figures import balance as draw
 from mqsn.figures.palette import BLUE, MUTED
 from mqsn.figures.picture import Picture, above, beside, heading
 from mqsn.figures.transitions import Pair, Sheet, Stress, Window
-from mqsn.inputs import Array, State
+from mqsn.inputs import State
 from mqsn.tables import show
 
 CHECKS: dict[str, Callable[[Chain, Any], BalanceVerdict]] = {
@@ -22,8 +23,8 @@ CHECKS: dict[str, Callable[[Chain, Any], BalanceVerdict]] = {
     "backward": checks.check_backward_partial_balance,
     "global": checks.check_global_balance,
 }
-MOST_MOVING = 40  # arrows with dots; each dot costs the browser time at every frame
-MOST_LABELLED = 30
+ARROWS_WITH_DOTS = 40  # each dot costs the browser time at every frame
+ARROWS_WITH_LABELS = 30  # with more arrows, the labels would hide each other
 
 
 def diagram(
@@ -35,16 +36,41 @@ def diagram(
     window: Window = None,
     title: str = "",
 ) -> Picture:
-    """An animated transition diagram. States are shaded by `pi`, by default the equilibrium.
+    """Draw an animated transition diagram.
 
-    An arrow's width and the traffic of its dots are in proportion to its flow. With a `focus`, the
-    picture shows that state's equations of "detailed", "partial", "backward" or "global" `balance`; by default
-    partial if the states are tuples of counts, and else global. window(state) picks a part of a
-    large chain.
+    The flow along an arrow from x to y is pi(x) q(x, y). The arrow's width and the traffic of its dots are in
+    proportion to it.
 
-    >>> from mqsn import MarkovChain
-    >>> machine = MarkovChain.from_rates({("up", "down"): 1, ("down", "up"): 9})
-    >>> diagram(machine, focus="up").description
+    Parameters
+    ----------
+    chain : MarkovChain or DiscreteChain
+        For a model, pass `model.chain()`.
+    pi : Distribution, dict or function of the state, optional
+        The weights that shade the states and give the flows; by default the equilibrium.
+    focus : state, optional
+        A state whose balance equations are shown, with the flow out against the flow in.
+    balance : {"detailed", "partial", "backward", "global"}, optional
+        Which equations. By default "partial" if the states are tuples of counts, and otherwise "global".
+    window : function of the state, optional
+        True for the states to draw, to pick a part of a large chain.
+    title : str, optional
+        A heading.
+
+    Returns
+    -------
+    Picture
+        A notebook shows it, and its `save` writes an SVG file.
+
+    Raises
+    ------
+    TooLargeError
+        If there are over 150 states or 1,200 arrows to draw.
+
+    Examples
+    --------
+    >>> import mqsn
+    >>> machine = mqsn.MarkovChain.from_rates({("up", "down"): 1, ("down", "up"): 9})
+    >>> mqsn.diagram(machine, focus="up").description
     'Transition diagram of 2 states. Global balance at state up. All transitions: out 0.9 = in 0.9.'
     """
     require_chain(chain)
@@ -74,7 +100,8 @@ def in_focus(
     if focus not in sheet.labels:
         raise ModelError(f"The focus {show(focus)} is outside the window. Widen the window or move the focus.")
     verdict = CHECKS[balance](chain, pi)
-    equations, is_by_queue = verdict.at(focus), balance in ("partial", "backward")
+    equations = verdict.at(focus)
+    is_by_queue = balance in ("partial", "backward")
     hues = draw.colours(equations, by_queue=is_by_queue)
     stressed = draw.stressed_flows(equations, hues)
     states = sheet.picture(
@@ -93,18 +120,22 @@ def _all_flows(sheet: Sheet, pi: Measure) -> Picture:
         weight = shades(sheet, weights(sheet.chain, pi))
     except ReducibleError:  # no single equilibrium, so no flows; the arrows are still worth seeing
         weight = {}
-    labels = sheet.rate_labels(sheet.rates) if len(sheet.rates) <= MOST_LABELLED else ""
+    labels = sheet.rate_labels(sheet.rates) if len(sheet.rates) <= ARROWS_WITH_LABELS else ""
     return sheet.picture(sheet.arrows(flow_stresses(sheet, weight), rest=MUTED), labels, sheet.states(weight))
 
 
 def flow_stresses(sheet: Sheet, weight: dict[State, float], hue: str = BLUE) -> dict[Pair, Stress]:
     flows = {pair: weight.get(pair[0], 0) * float(rate) for pair, rate in sheet.rates.items()}
     top = max(flows.values(), default=0)
-    heaviest = sorted(flows, key=lambda pair: -round(flows[pair] / top, 9))[:MOST_MOVING] if top else []
+    if not top:
+        return {}
+    # Rounded, so that rounding errors do not decide between equal flows.
+    heaviest = sorted(flows, key=lambda pair: -round(flows[pair] / top, 9))[:ARROWS_WITH_DOTS]
     return {pair: Stress(hue, flow / top, pair in heaviest) for pair, flow in flows.items() if flow}
 
 
 def shades(sheet: Sheet, weight: Array) -> dict[State, float]:
-    own = {state: weight[sheet.chain._index[state]] for state in sheet.at}
-    top = max(own[state] for state in sheet.shown) or 1
-    return {state: float(value / top) for state, value in own.items()}
+    """The weights of the drawn states, relative to the heaviest in the window."""
+    drawn = {state: weight[sheet.chain._index[state]] for state in sheet.at}
+    top = max(drawn[state] for state in sheet.shown) or 1
+    return {state: float(value / top) for state, value in drawn.items()}

@@ -1,140 +1,143 @@
 """A network's queues and routing: queues in a row, links forward above it and links back below."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import replace
-from typing import Any
 
-from mqsn.errors import ModelError, TooLargeError
+from mqsn.arithmetic import Number
+from mqsn.errors import ModelError
 from mqsn.figures import svg
-from mqsn.figures.palette import BAD, INK, MUTED, PAPER, colour
+from mqsn.figures.overload import stations_in_overload
+from mqsn.figures.palette import BAD, MUTED, PAPER, colour
 from mqsn.figures.picture import Picture
 from mqsn.figures.routes import timetable
 from mqsn.figures.svg import Track
+from mqsn.limits import DIAGRAM_QUEUES
 from mqsn.networks.jackson import OpenNetwork
 from mqsn.networks.migration import Network
 from mqsn.networks.quasi_reversible import QuasiReversibleNetwork
 from mqsn.networks.routing import routes
+from mqsn.queues.station import Station
 from mqsn.tables import plural, show
 
-MOST_QUEUES = 10
 MARGIN, SPAN, GAP = 50, 108, 84  # a queue spans from its entry point to its exit point
 FIRST_LANE, LANE = 62, 19
-MOVE_SECONDS = 0.8
+ABOVE, BELOW = -1, 1  # y points down
 
 
-def network_diagram(network: Any, *, flows: bool = False) -> Picture:
-    """The queues of a network, with its routing probabilities on the links.
+def network_diagram(network: Network | QuasiReversibleNetwork, *, flows: bool = False) -> Picture:
+    """Draw the queues of a network, with its routing probabilities on the links.
 
-    With flows=True the links show the traffic on them instead, and carry dots in proportion to it.
-    Fixed routes are drawn stage by stage.
+    Parameters
+    ----------
+    network : OpenNetwork, ClosedNetwork, or a network with fixed routes
+        Fixed routes are drawn stage by stage.
+    flows : bool, optional
+        Show the traffic on each link instead, with dots in proportion to it. From queue i to queue j it is
+        lambda_i p_ij (Proposition 3a.9, lecture 3a).
 
-    >>> from mqsn import OpenNetwork
-    >>> network_diagram(OpenNetwork(arrival_rates=[1], service_rates=[4], routing=[[0.25]])).description
+    Returns
+    -------
+    Picture
+        A notebook shows it, and its `save` writes an SVG file.
+
+    Raises
+    ------
+    TooLargeError
+        If there are over 10 queues, 4 routes, or 8 stages on a route.
+
+    Examples
+    --------
+    >>> import mqsn
+    >>> feedback = mqsn.OpenNetwork(arrival_rates=[1], service_rates=[4], routing=[[0.25]])
+    >>> mqsn.network_diagram(feedback).description
     'Network of 1 queue. Outside to queue 1: 1. Queue 1 to outside: 0.75. Queue 1 to queue 1: 0.25.'
     """
-    has_routes = isinstance(network, QuasiReversibleNetwork) and network.routes is not None
-    if not has_routes and not isinstance(network, Network):
+    remedy = "Draw a part of the network."
+    if isinstance(network, QuasiReversibleNetwork) and network.routes is not None:
+        DIAGRAM_QUEUES.check(len(network.queues), "This diagram", remedy)
+        return timetable(network)
+    if not isinstance(network, Network):
         raise ModelError(
             "network_diagram needs an OpenNetwork, a ClosedNetwork or a network with fixed routes, "
             f"but this is of type {type(network).__name__}."
         )
-    size = len(network.queues if has_routes else network.servers)
-    if size > MOST_QUEUES:
-        raise TooLargeError(f"A network diagram shows at most {MOST_QUEUES} queues, and this one has {size}.")
-    if has_routes:
-        return timetable(network)
-    links, traffic = routes(network._links), [1, *network._traffic]
-    if flows and network._refusing:
-        raise ModelError("With blocking, the flows do not follow the routing. Use stream(source, target).rate.")
-    if flows and network._most is not None:
-        traffic = [1 - network.loss_probability[0] if network._links[0].any() else 0, *network.throughput]
-    lanes = _lanes([(i, j) for i, j, _ in links if i and j and j != i + 1])
+    size = len(network.servers)
+    DIAGRAM_QUEUES.check(size, "This diagram", remedy)
+    links = routes(network._links)
+    traffic = _real_traffic(network) if flows else [1, *network._traffic]
+    lanes = lanes_of(network)
     top = max((traffic[i] * entry for i, _, entry in links), default=0) or 1
 
     arrows, dots, labels, spoken = [], [], [], []
     for i, j, entry in links:
-        track, label_at = _route(i, j, size, lanes.get((i, j), 0))
+        track, label_at = link_track(i, j, size, lanes.get((i, j), 0))
         flow = traffic[i] * entry
-        words, share = show(flow if flows else entry, 3), float(flow / top)
-        arrows.append(track.arrow(colour(i), 1.2 + 3 * share if flows else 1.6))
-        dots.append(track.dots(colour(i), share, spacing=60) if flows else "")
+        words = show(flow if flows else entry, 3)
+        if flows:
+            share = float(flow / top)
+            arrows.append(track.arrow(colour(i), 1.2 + 3 * share))
+            dots.append(track.dots(colour(i), share, spacing=60))
+        else:
+            arrows.append(track.arrow(colour(i), 1.6))
         labels.append(svg.badge(label_at, f"a={words}" if i == 0 and not flows else words))
-        spoken.append(f"{_name(i).capitalize()} to {_name(j)}: {words}.")
-    queues = [_queue(network, j, as_offered=flows) for j in range(1, size + 1)]
+        spoken.append(f"{queue_name(i).capitalize()} to {queue_name(j)}: {words}.")
 
-    up, down = _room(lanes, -1), _room(lanes, 1)
+    stations = network._stations
+    if isinstance(network, OpenNetwork) and not flows:
+        stations = stations_in_overload(network)
+    queues = [_queue(network, j, station) for j, station in enumerate(stations, start=1)]
+
+    up, down = room_beside(lanes, ABOVE), room_beside(lanes, BELOW)
     body = svg.shifted(1j * up, *arrows, *dots, *queues, *labels)
     description = " ".join([f"Network of {plural(size, 'queue')}.", *spoken])
-    return Picture(body, _entry(size).real + SPAN + MARGIN, up + down, description)
+    return Picture(body, entrance(size).real + SPAN + MARGIN, up + down, description)
 
 
-def with_customers(network: Any, start: Sequence[int], moves: Sequence[tuple[int, int]]) -> Picture:
-    """The diagram, with a film: from these numbers per queue, one customer after another moves from i to j."""
-    picture, size = network_diagram(network), len(start)
-    lanes = _lanes([(i, j) for i, j, _ in routes(network._links) if i and j and j != i + 1])
-    frames, numbers = len(moves) + 1, [list(start)]
-    timing = {"dur": f"{MOVE_SECONDS * frames:g}s", "repeatCount": "indefinite"}
-
-    def during(body: str, shown: Sequence[bool]) -> str:
-        values = ";".join(str(int(own)) for own in shown)
-        blinking = svg.tag("animate", attributeName="opacity", values=values, calcMode="discrete", **timing)
-        return svg.tag("g", body, blinking, opacity=int(shown[0])) if any(shown) else ""
-
-    parts = []
-    for k, (i, j) in enumerate(moves):
-        numbers.append([n - (queue == i) + (queue == j) for queue, n in enumerate(numbers[-1], start=1)])
-        is_direct = not i or not j or j == i + 1  # any other pair without a link is a jump over a full queue
-        track, _ = _route(i, j, size, lanes.get((i, j), 0 if is_direct else FIRST_LANE * (1 if j <= i else -1)))
-        motion = svg.tag(
-            "animateMotion",
-            path="M" + "L".join(map(svg.xy, track.points)),
-            keyPoints="0;0;1;1",
-            keyTimes=f"0;{k / frames:.4f};{(k + 1) / frames:.4f};1",
-            calcMode="linear",
-            **timing,
-        )
-        dot = svg.tag("circle", motion, class_="dot", r=6, fill=INK, stroke=PAPER, stroke_width=1.5)
-        parts.append(during(dot, [frame == k for frame in range(frames)]))
-    for j in range(1, size + 1):
-        # A customer on its way is at neither queue.
-        present = [n[j - 1] - (i == j) for n, (i, _) in zip(numbers, [*moves, (0, 0)], strict=True)]
-        left, servers = _entry(j), network._stations[j - 1].servers
-        parts += [
-            during(svg.text(left + 21, n, 12, bold=True), [own == n for own in present]) for n in sorted({*present})
-        ]
-        parts += [
-            during(svg.circle(left + 59.5 - 11 * k, 4, fill=INK), [n > servers + k for n in present]) for k in range(3)
-        ]
-        parts.append(during(svg.circle(left + 83, 17, fill=colour(j), fill_opacity=0.3), [n > 0 for n in present]))
-    return replace(picture, _body=picture._body + svg.shifted(1j * _room(lanes, -1), *parts))
+def _real_traffic(network: Network) -> list[Number]:
+    """The share of the arrivals that gets in, and then the rate at which customers leave each queue."""
+    if network._refusing:
+        raise ModelError("With blocking, the flows do not follow the routing. Use stream(source, target).rate.")
+    if network._most is None:
+        return [1, *network._traffic]
+    admitted = 0
+    if isinstance(network, OpenNetwork) and network.arrival_rates.any():
+        admitted = 1 - network.loss_probability[0]
+    return [admitted, *network.throughput]
 
 
-def _room(lanes: dict[tuple[int, int], float], side: int) -> float:
-    return max([58, *(side * y + 18 for y in lanes.values())])
-
-
-def _name(queue: int) -> str:
+def queue_name(queue: int) -> str:
     return f"queue {queue}" if queue else "outside"
 
 
-def _entry(queue: int) -> complex:
+def entrance(queue: int) -> complex:
     return complex(MARGIN + (queue - 1) * (SPAN + GAP))
 
 
-def _lanes(links: list[tuple[int, int]]) -> dict[tuple[int, int], float]:
+def needs_lane(i: int, j: int) -> bool:
+    """Links from and to the outside, and to the next queue, are straight arrows."""
+    return i != 0 and j != 0 and j != i + 1
+
+
+def lanes_of(network: Network) -> dict[tuple[int, int], float]:
     """The height at which each link runs. Short links go innermost, and links that overlap never share."""
+    links = [(i, j) for i, j, _ in routes(network._links) if needs_lane(i, j)]
     lanes: dict[tuple[int, int], float] = {}
     for i, j in sorted(links, key=lambda link: abs(link[0] - link[1])):
-        side = -1 if j > i else 1
+        side = ABOVE if j > i else BELOW
         taken = {y for link, y in lanes.items() if min(link) <= max(i, j) and min(i, j) <= max(link)}
-        lanes[i, j] = next(y for k in range(len(links)) if (y := side * (FIRST_LANE + k * LANE)) not in taken)
+        y = side * FIRST_LANE
+        while y in taken:
+            y += side * LANE
+        lanes[i, j] = y
     return lanes
 
 
-def _route(i: int, j: int, size: int, lane: float) -> tuple[Track, complex]:
+def room_beside(lanes: dict[tuple[int, int], float], side: int) -> float:
+    return max([58, *(side * y + 18 for y in lanes.values())])
+
+
+def link_track(i: int, j: int, size: int, lane: float) -> tuple[Track, complex]:
     """The track of a link, and the place of its label."""
-    start, end = _entry(i) + SPAN, _entry(j)
+    start, end = entrance(i) + SPAN, entrance(j)
     if i == 0:
         tail = end + (-46 if j == 1 else -30 - 34j)
         return Track([tail, end]), tail + (22 - 15j if j == 1 else -10j)
@@ -147,19 +150,13 @@ def _route(i: int, j: int, size: int, lane: float) -> tuple[Track, complex]:
     return Track([start, start + 1j * lane, end + 1j * lane, end + (3j if lane > 0 else -3j)]), over + 1j * lane
 
 
-def _queue(network: Any, j: int, as_offered: bool) -> str:
-    is_open = isinstance(network, OpenNetwork)
-    station = (network._stations_in_overload if is_open and not as_offered else network._stations)[j - 1]
-    left, hue, servers = _entry(j), colour(j), station.servers
-    overloaded = is_open and network._most is None and network._blocking.is_free(j - 1) and not station.keeps_up
-    remark = (
-        f"load {float(station.load):.2f}" + " ✗" * overloaded if is_open else f"visits {show(station.arrival_rate, 3)}"
-    )
-    if (room := network._blocking.rooms[j - 1]) < math.inf:
-        remark = f"room for {room}"
-    elif is_open and network._refusing and not overloaded:  # the traffic equations do not give its load
-        remark = "unlimited room"
+def _queue(network: Network, j: int, station: Station) -> str:
+    left = entrance(j)
     server = left + 83
+    hue = colour(j)
+    is_unlimited = isinstance(network, OpenNetwork) and network._most is None and network._blocking.is_free(j - 1)
+    is_overloaded = is_unlimited and not station.keeps_up
+    remark = _remark(network, j, station, is_overloaded)
     bars = [svg.line([left + x - 12j, left + x + 12j], hue) for x in (32, 43, 54)]
     return "".join(
         [
@@ -168,13 +165,28 @@ def _queue(network: Any, j: int, as_offered: bool) -> str:
             svg.box(left + 10 - 12j, 55, 24, fill=hue, fill_opacity=0.12, stroke=hue, stroke_width=1.5),
             *bars,
             svg.circle(server, 17, fill=PAPER, stroke=hue, stroke_width=2),
-            svg.text(
-                server,
-                "μ(n)" if station.speed else "μ" if servers == 1 else f"{show(servers)}×μ",
-                12 if servers < 10 else 10,
-            ),
+            svg.text(server, _server_label(station), 12 if station.servers < 10 else 10),
             svg.text(left + SPAN / 2 - 43j, f"Queue {j}", 13, hue, bold=True),
             svg.text(left + SPAN / 2 - 27j, f"μ = {show(network.service_rates[j - 1], 3)}", 12, MUTED),
-            svg.text(left + SPAN / 2 + 29j, remark, 12, BAD if overloaded else MUTED),
+            svg.text(left + SPAN / 2 + 29j, remark, 12, BAD if is_overloaded else MUTED),
         ]
     )
+
+
+def _server_label(station: Station) -> str:
+    if station.speed:
+        return "μ(n)"
+    return "μ" if station.servers == 1 else f"{show(station.servers)}×μ"
+
+
+def _remark(network: Network, j: int, station: Station, is_overloaded: bool) -> str:
+    room = network._blocking.rooms[j - 1]
+    if room < math.inf:
+        return f"room for {room}"
+    if not isinstance(network, OpenNetwork):
+        return f"visits {show(station.arrival_rate, 3)}"
+    if is_overloaded:
+        return f"load {float(station.load):.2f} ✗"
+    if network._refusing:  # the traffic equations do not give its load
+        return "unlimited room"
+    return f"load {float(station.load):.2f}"

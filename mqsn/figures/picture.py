@@ -5,6 +5,7 @@ import os
 import textwrap
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -24,7 +25,22 @@ FILE_STYLE = (
 
 @dataclass(frozen=True, repr=False)
 class Picture:
-    """An SVG picture with its description for screen readers."""
+    """An SVG picture, as `diagram`, `network_diagram` and the labs give it. A notebook shows it, with its animation.
+
+    Attributes
+    ----------
+    width, height : float
+        Its size in pixels.
+    description : str
+        What it shows, in words, for screen readers.
+
+    Examples
+    --------
+    >>> import mqsn
+    >>> picture = mqsn.diagram(mqsn.Queue(arrival_rate=1, service_rate=2, capacity=3).chain())
+    >>> picture.description
+    'Transition diagram of 4 states.'
+    """
 
     _body: str
     width: float
@@ -34,11 +50,37 @@ class Picture:
 
     @property
     def svg(self) -> str:
-        """The text of an SVG file, which follows the viewer's light or dark theme."""
+        """The text of an SVG file, which follows the viewer's light or dark theme.
+
+        Examples
+        --------
+        >>> import mqsn
+        >>> mqsn.diagram(mqsn.MarkovChain.from_rates({(0, 1): 1, (1, 0): 2})).svg
+        '<svg xmlns=...</svg>'
+        """
         return self._markup(svg.tag("style", FILE_STYLE) + svg.box(0, self.width, self.height, fill=PAPER))
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write an .svg file. Any browser plays its animation."""
+        """Write an .svg file. Any browser plays its animation.
+
+        Parameters
+        ----------
+        path : str or path
+            The file to write, or to overwrite.
+
+        Raises
+        ------
+        ModelError
+            If the name does not end in .svg.
+
+        Examples
+        --------
+        >>> import mqsn
+        >>> import tempfile
+        >>> picture = mqsn.diagram(mqsn.MarkovChain.from_rates({(0, 1): 1, (1, 0): 2}))
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     picture.save(f"{folder}/machine.svg")
+        """
         if Path(path).suffix.lower() != ".svg":
             raise ModelError(f"Pictures are saved as SVG, so the file name must end in .svg, unlike {path}.")
         Path(path).write_text(self.svg + "\n", encoding="utf-8", newline="\n")
@@ -69,9 +111,12 @@ class Picture:
         """A moving picture is shown in a viewer, for its pause button."""
         if "<animate" not in self._body:
             return {}
+        from mqsn.figures.lifetime import close_with_parts, when_cell_runs_again
         from mqsn.figures.viewer import Viewer, view_of
 
-        return view_of(Viewer(base=self._markup()))
+        viewer = Viewer(base=self._markup())
+        when_cell_runs_again(partial(close_with_parts, viewer))
+        return view_of(viewer)
 
     def __repr__(self) -> str:
         return f"<Picture: {self.description}>"
@@ -79,7 +124,9 @@ class Picture:
 
 def beside(*pictures: Picture, gap: float = 12, top: bool = False) -> Picture:
     """Pictures from left to right, centred on one line or flush with the top."""
-    height, x, places = max(p.height for p in pictures), 0.0, []
+    height = max(picture.height for picture in pictures)
+    x = 0.0
+    places = []
     for picture in pictures:
         places.append(complex(x, 0 if top else (height - picture.height) / 2))
         x += picture.width + gap
@@ -88,7 +135,8 @@ def beside(*pictures: Picture, gap: float = 12, top: bool = False) -> Picture:
 
 def above(*pictures: Picture, gap: float = 4) -> Picture:
     """Pictures from top to bottom, flush left."""
-    y, places = 0.0, []
+    y = 0.0
+    places = []
     for picture in pictures:
         places.append(complex(0, y))
         y += picture.height + gap
@@ -108,14 +156,17 @@ def _arranged(pictures: tuple[Picture, ...], places: list[complex]) -> Picture:
 
 def heading(title: str, subtitle: str = "", fill: str = INK) -> Picture:
     body = svg.text(8 + 14j, title, 16, fill, "start", bold=True)
-    body += svg.text(8 + 35j, subtitle, 12, palette.MUTED, "start") if subtitle else ""
+    if subtitle:
+        body += svg.text(8 + 35j, subtitle, 12, palette.MUTED, "start")
     width = 16 + max(svg.text_width(title, 17), svg.text_width(subtitle, 11))
     return Picture(body, width, 46 if subtitle else 28, f"{title}.")
 
 
 def finding(holds: object, if_true: str, if_false: str, subtitle: str = "") -> Picture:
     """A heading that says whether something holds."""
-    return heading(f"{if_true} ✓" if holds else f"{if_false} ✗", subtitle, INK if holds else palette.BAD)
+    if holds:
+        return heading(f"{if_true} ✓", subtitle)
+    return heading(f"{if_false} ✗", subtitle, palette.BAD)
 
 
 def ruling(verdict: Verdict, subtitle: str) -> Picture:

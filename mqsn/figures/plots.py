@@ -2,6 +2,7 @@
 
 import io
 import re
+from collections.abc import Mapping
 from typing import Any
 
 import matplotlib
@@ -11,9 +12,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from mqsn.figures import palette, svg
-from mqsn.figures.palette import FAINT, MUTED
+from mqsn.figures.palette import BLUE, FAINT, MUTED, RED
 from mqsn.figures.picture import Picture
-from mqsn.inputs import Numbers
+from mqsn.inputs import Vector
 
 STYLE: dict[Any, Any] = {
     "font.size": 12,
@@ -48,11 +49,19 @@ def axes(title: str, xlabel: str, ylabel: str, width: float = 420, height: float
     return result
 
 
-def bars(ax: Axes, places: Numbers, heights: Numbers, colour: str, width: float = 0.8, **style: Any) -> None:
+def bars(ax: Axes, places: Vector, heights: Vector, colour: str, width: float = 0.8, **style: Any) -> None:
     """Bars as one shape, which is many times quicker to draw than a patch for each."""
     x = np.add.outer(np.asarray(places), np.array([-1, -1, 1, 1]) * width / 2)
     y = np.outer(np.asarray(heights, dtype=float), [0, 1, 1, 0])
     ax.fill(x.ravel(), y.ravel(), color=colour, linewidth=0, **style)
+
+
+def paired_bars(ax: Axes, series: Mapping[str, Any]) -> None:
+    """Two named lists of heights, side by side at 0, 1, ..."""
+    (first_name, first), (second_name, second) = series.items()
+    places = np.arange(len(first))
+    bars(ax, places - 0.17, first, BLUE, 0.32, alpha=1, label=first_name)
+    bars(ax, places + 0.17, second, RED, 0.32, alpha=0.5, label=second_name)
 
 
 def legend(ax: Axes, place: Any = "upper right", columns: int = 1) -> None:

@@ -31,6 +31,7 @@ def tag(name: str, /, *children: str, **attributes: object) -> str:
 def _attribute(key: str, value: object) -> str:
     if value is None:
         return ""
+    # Adding 0 turns -0.0 into 0.0.
     written = f"{round(value, 2) + 0:g}" if isinstance(value, float) else safe(value)
     return f' {key.rstrip("_").replace("_", "-")}="{written}"'
 
@@ -122,8 +123,10 @@ class Track:
         return self.points[-1]
 
     def _shaft(self, head: float) -> list[complex]:
+        """The points of the track, without the last stretch of length `head`."""
         tip = self.points[-1]
-        return [*(p for p in self.points[:-1] if abs(p - tip) > head), self.at(max(0, 1 - head / (self.length or 1)))]
+        end = self.at(max(0, 1 - head / (self.length or 1)))
+        return [point for point in self.points[:-1] if abs(point - tip) > head] + [end]
 
     def arrow(self, stroke: str, width: float = 1.3, dashed: bool = False) -> str:
         return _arrow(tuple(self.points), stroke, width, dashed)
@@ -140,8 +143,10 @@ class Track:
 @lru_cache(KEPT)
 def _dots(points: tuple[complex, ...], stroke: str, count: int) -> str:
     """Each starts where it is drawn, so that a viewer without animation shows them spread over the arrow."""
-    shaft, dots = Track(Track(points)._shaft(HEAD + 8)), []
-    for share in ((k + 0.5) / count for k in range(count)):
+    shaft = Track(Track(points)._shaft(HEAD + 8))
+    dots = []
+    for k in range(count):
+        share = (k + 0.5) / count
         at = shaft.at(share)
         motion = tag(
             "animateMotion",
@@ -159,7 +164,8 @@ def _dots(points: tuple[complex, ...], stroke: str, count: int) -> str:
 
 @lru_cache(KEPT)
 def _arrow(points: tuple[complex, ...], stroke: str, width: float, dashed: bool) -> str:
-    shaft, tip = Track(points)._shaft(HEAD + 1.2 * width), points[-1]
+    shaft = Track(points)._shaft(HEAD + 1.2 * width)
+    tip = points[-1]
     wing = 1j * unit(tip - shaft[-1]) * (2.3 + 0.75 * width)
     body = line(shaft, stroke, stroke_width=width, stroke_dasharray="4 3" if dashed else None)
     return body + polygon([tip, shaft[-1] + wing, shaft[-1] - wing], fill=stroke)

@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 
+from mqsn.arithmetic import Array
 from mqsn.chains.paths import Path
 from mqsn.figures import svg
 from mqsn.figures.palette import FAINT, INK, MUTED
 from mqsn.figures.picture import Picture
-from mqsn.inputs import Array
 from mqsn.tables import show
 
 LEFT, LENGTH, ROW = 185, 600, 42
@@ -36,7 +36,8 @@ def ticks(rows: Sequence[tuple[str, str, str, Array]], duration: float) -> Pictu
 
 def steps(path: Path, title: str, top: int, hue: str = INK, width: float = 380, height: float = 130) -> Picture:
     """A path of counts from 0 to `top`, as a staircase."""
-    origin, across, up = complex(46, height - 22), width - 60, height - 52
+    origin = complex(46, height - 22)
+    across, up = width - 60, height - 52
     levels = [origin.imag - up * min(n, top) / top for n in path.states]
     turns = "".join(
         f"H{origin.real + across * t / path.duration:.1f}V{y:.1f}" for t, y in zip(path.times, levels, strict=True)

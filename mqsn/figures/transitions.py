@@ -2,26 +2,27 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import TypeAlias
 
 import numpy as np
 
 from mqsn import inputs
+from mqsn.arithmetic import Number
 from mqsn.chains.base import Chain
-from mqsn.errors import ModelError, TooLargeError
+from mqsn.errors import ModelError
 from mqsn.figures import svg
 from mqsn.figures.layout import Layout, lay_out
 from mqsn.figures.palette import BAD, FAINT, INK, MUTED, PAPER
 from mqsn.figures.picture import Picture
 from mqsn.figures.svg import Track, unit
-from mqsn.inputs import Number, State
+from mqsn.inputs import State
+from mqsn.limits import DIAGRAM_ARROWS, DIAGRAM_STATES
 from mqsn.tables import plural, show
 
 Window: TypeAlias = Callable[[State], bool] | None
 Pair: TypeAlias = tuple[State, State]
 
-MOST_STATES, MOST_ARROWS = 150, 1200
 RADIUS, FONT_SIZE, LANE = 19, 13, 5.5
 OVERHANG = 0.8  # steps: what lies outside the window is drawn this far beyond its edge
 
@@ -44,33 +45,36 @@ class Sheet:
         window: Window = None,
         step: float = 100,
         overhang: bool = False,
-        points: Iterable[complex] = (),
+        points: Sequence[complex] = (),
     ) -> None:
         window = None if window is None else inputs.function(window, "window")
         inside = np.array([window is None or bool(window(state)) for state in chain.states])
         jumps = chain._jumps.where(inside[chain._jumps.source] | inside[chain._jumps.target])
         if not inside.any():
             raise ModelError("The window contains no state of this chain. Let it accept at least one.")
-        if inside.sum() > MOST_STATES or len(jumps.rate) > MOST_ARROWS:
-            raise TooLargeError(
-                f"A diagram shows at most {MOST_STATES} states and {MOST_ARROWS:,} arrows; this one has "
-                f"{inside.sum():,} and {len(jumps.rate):,}. Pick a part with window=lambda state: ..."
-            )
-        drawn = np.unique(np.concatenate([inside.nonzero()[0], jumps.source, jumps.target]))
+        remedy = "Pick a part with window=lambda state: ..."
+        DIAGRAM_STATES.check(inside.sum(), "This diagram", remedy)
+        DIAGRAM_ARROWS.check(len(jumps.rate), "This diagram", remedy)
+        shown = np.flatnonzero(inside)
+        drawn = np.unique(np.concatenate([shown, jumps.source, jumps.target]))  # with their neighbours outside
         names = chain.states
-        self.chain, self.shown = chain, [names[i] for i in inside.nonzero()[0]]
+        self.chain = chain
+        self.shown = [names[i] for i in shown]
         ends = zip(jumps.source.tolist(), jumps.target.tolist(), jumps.rate.tolist(), strict=True)
         self.rates: dict[Pair, Number] = {(names[i], names[j]): rate for i, j, rate in ends}
         self.labels = {state: label(state) for state in self.shown}
-        self.half_width = max(RADIUS, 5 + max(svg.text_width(w, FONT_SIZE) for w in self.labels.values()) / 2)
+        widest_label = max(svg.text_width(words, FONT_SIZE) for words in self.labels.values())
+        self.half_width = max(RADIUS, 5 + widest_label / 2)
         self.step = complex(step + 2 * (self.half_width - RADIUS), step + (self.half_width - RADIUS))
 
-        self.layout = lay_out([names[i] for i in drawn], jumps.among(drawn))
-        if points := [complex(point) for point in points]:
-            self.layout = Layout(points)
+        if points:
+            self.layout = Layout([complex(point) for point in points])
+        else:
+            self.layout = lay_out([names[i] for i in drawn], jumps.among(drawn))
         places = dict(zip((names[i] for i in drawn), self.layout.points, strict=True))
-        own = np.array([places[state] for state in self.shown])
-        self._low, self._high = (complex(own.real.min(), own.imag.min()), complex(own.real.max(), own.imag.max()))
+        in_window = np.array([places[state] for state in self.shown])
+        self._low = complex(in_window.real.min(), in_window.imag.min())
+        self._high = complex(in_window.real.max(), in_window.imag.max())
         self.at = {state: self._scaled(point) for state, point in places.items()}
         self._extent = list(self.at.values())
         # Room for a triangle that pokes out of a lattice, so that a click shifts nothing.
@@ -100,24 +104,30 @@ class Sheet:
 
     def arrows(self, stressed: Mapping[Pair, Stress], rest: str = FAINT) -> str:
         plain = [track.arrow(rest) for pair, track in self.tracks.items() if pair not in stressed]
-        own = [(self.tracks[pair], stress) for pair, stress in stressed.items() if pair in self.tracks]
-        bold = [track.arrow(stress.colour, 1.3 + 3.7 * stress.share) for track, stress in own]
-        spacing = svg.DOT_SPACING * (1 if len(own) <= 16 else 2)
-        dots = [track.dots(stress.colour, stress.share, spacing) for track, stress in own if stress.moving]
+        marked = [(self.tracks[pair], stress) for pair, stress in stressed.items() if pair in self.tracks]
+        bold = [track.arrow(stress.colour, 1.3 + 3.7 * stress.share) for track, stress in marked]
+        spacing = svg.DOT_SPACING * (1 if len(marked) <= 16 else 2)
+        dots = [track.dots(stress.colour, stress.share, spacing) for track, stress in marked if stress.moving]
         return "".join(plain + bold + dots)
 
     def rate_labels(self, pairs: Iterable[Pair]) -> str:
-        labels, taken = [], [self.at[state] for state in self.shown]
+        """Each rate beside its arrow, at the spot that is farthest from states, arrow heads and other labels."""
+        labels = []
+        taken = [self.at[state] for state in self.shown]
         heads = {pair: track.at(0.85) for pair, track in self.tracks.items()}
         for pair in pairs:
-            track, words = self.tracks[pair], show(self.rates[pair], 3)
+            track, opposite = self.tracks[pair], pair[::-1]
+            words = show(self.rates[pair], 3)
             side = -1j * unit(track.points[-1] - track.points[0])
             offset = side * (11 + abs(side.real) * (svg.text_width(words, 12) / 2 - 4))
-            sides = (1,) if pair[::-1] in self.tracks or len(track.points) > 2 else (1, -1)
-            spots = [track.at(share) + sign * offset for sign in sides for share in (0.5, 0.3, 0.7)]
-            others = taken + [head for own, head in heads.items() if own not in (pair, pair[::-1])]
-            taken.append(max(spots, key=lambda spot: min(36, *(abs(spot - other) for other in others))))
-            labels.append(svg.text(taken[-1], words, 12, MUTED, halo=True))
+            beside = [track.at(share) for share in (0.5, 0.3, 0.7)]
+            spots = [point + offset for point in beside]
+            if opposite not in self.tracks and len(track.points) == 2:  # a lone straight arrow has both sides free
+                spots += [point - offset for point in beside]
+            obstacles = taken + [head for other, head in heads.items() if other not in (pair, opposite)]
+            spot = max(spots, key=partial(_clearance, obstacles))
+            taken.append(spot)
+            labels.append(svg.text(spot, words, 12, MUTED, halo=True))
         return "".join(labels)
 
     def states(self, weights: Mapping[State, float], focus: Sequence[State] = (), failing: Iterable[State] = ()) -> str:
@@ -145,18 +155,18 @@ class Sheet:
         return "".join(parts)
 
     def picture(self, *layers: str) -> Picture:
-        extent, margin = np.array(self._extent), complex(self.half_width + 14, RADIUS + 14)
+        extent = np.array(self._extent)
+        margin = complex(self.half_width + 14, RADIUS + 14)
         corner = complex(extent.real.min(), extent.imag.min()) - margin
         size = complex(extent.real.max(), extent.imag.max()) + margin - corner
         description = f"Transition diagram of {plural(len(self.shown), 'state')}."
         keys = {str(number): state for number, state in enumerate(self.shown)}
-        return Picture(
-            svg.shifted(-corner, *layers),
-            size.real,
-            size.imag,
-            description,
-            keys,
-        )
+        return Picture(svg.shifted(-corner, *layers), size.real, size.imag, description, keys)
+
+
+def _clearance(obstacles: Sequence[complex], spot: complex) -> float:
+    """Beyond 36 pixels, one spot is as good as another."""
+    return min(36, *(abs(spot - obstacle) for obstacle in obstacles))
 
 
 @lru_cache(svg.KEPT)
@@ -170,15 +180,20 @@ def _track(
 
     def rim(at: complex, is_drawn: bool, towards: complex) -> complex:
         out = unit(towards - at)
-        return at + out * (4 + 1 / abs(complex(out.real / half_width, out.imag / RADIUS)) if is_drawn else 7)
+        if not is_drawn:
+            return at + out * 7
+        radius = 1 / abs(complex(out.real / half_width, out.imag / RADIUS))  # of the ellipse, in this direction
+        return at + out * (4 + radius)
 
     (start, _), (end, _) = ends
     ahead = unit(end - start)
     along = (np.array([*centres]) - start) / ahead
-    if ((along.real > 1) & (along.real < abs(end - start) - 1) & (np.abs(along.imag) < RADIUS + 8)).any():
+    is_between = (along.real > 1) & (along.real < abs(end - start) - 1)
+    is_near = np.abs(along.imag) < RADIUS + 8
+    if (is_between & is_near).any():
         control = (start + end) / 2 - 1j * ahead * (60 + 0.2 * abs(end - start))
         return Track.curve(rim(*ends[0], control), control, rim(*ends[1], control))
-    lane = -1j * ahead * LANE * is_two_way
+    lane = -1j * ahead * LANE if is_two_way else 0
     return Track([rim(*ends[0], end) + lane, rim(*ends[1], start) + lane])
 
 

@@ -26,12 +26,14 @@ class Viewer(anywidget.AnyWidget):
     picked = traitlets.Unicode().tag(sync=True)
 
     def show(self, markup: str, sentence: str) -> None:
-        tags, old = markup.split("<"), self.base.split("<")
+        tags = markup.split("<")
+        old = self.base.split("<")
         with self.hold_sync():
             if len(tags) == len(old):
                 self.edits = json.dumps([(k, tag) for k, tag in enumerate(tags) if tag != old[k]])
             else:
-                self.base, self.edits = markup, "[]"
+                self.base = markup
+                self.edits = "[]"
             self.sentence = sentence
 
 

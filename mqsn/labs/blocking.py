@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from fractions import Fraction
+from functools import partial
 
 import numpy as np
 
@@ -33,7 +34,24 @@ TANDEM = [(0, 1), (1, 2), (2, 0)]
 
 
 def blocking_protocols() -> Lab:
-    """A tandem with finite rooms: what each protocol does to the triangles, the product form and the output."""
+    """A tandem with finite rooms: what each protocol does to the triangles, the product form and the output.
+
+    Stop and recirculate (Theorem 3c.5, lecture 3c) and jump-over (Theorem 3c.7) keep the weights rho_1^n_1
+    rho_2^n_2.
+
+    Returns
+    -------
+    Lab
+        Its controls are `arrival`, `mu_1`, `mu_2`, `room_1`, `room_2`, `protocol` and `state`.
+
+    Examples
+    --------
+    >>> import mqsn
+    >>> lab = mqsn.labs.blocking_protocols()
+    >>> lab.set(protocol="stop")
+    >>> print(lab.sentence)
+    While a queue is full, everything else halts: the cut triangles are removed whole.
+    """
     return Lab(
         _draw_blocking,
         arrival=Slider("Arrival rate a", 1.0, 0.2, 3.0, 0.1, group="Rates"),
@@ -54,35 +72,22 @@ def _draw_blocking(
 
     def product(chain: MarkovChain) -> dict[State, float]:
         weights = {n: (arrival / mu_1) ** n[0] * (arrival / mu_2) ** n[1] for n in chain.states}
-        return {n: weight / sum(weights.values()) for n, weight in weights.items()}
+        total = sum(weights.values())
+        return {n: weight / total for n, weight in weights.items()}
 
-    def changes(sheet: Sheet) -> str:
-        """The boundary, the arrows that it took away, and those that the protocol added."""
-        box = [(x, y) for x in range(room_1 + 2) for y in range(room_2 + 2)]
-        usual = [(n, moved(n, i, j)) for n in box for i, j in TANDEM if moved(n, i, j) in box]
-        gone = [pair for pair in usual if pair not in sheet.rates and any(n in sheet.labels for n in pair)]
-        added = [sheet.tracks[pair] for pair in sheet.rates if pair not in usual]
-        corner = complex((room_1 + 0.5) * sheet.step.real, -(room_2 + 0.5) * sheet.step.imag)
-        boundary = svg.line([complex(-20, corner.imag), corner, complex(corner.real, 20)], INK, stroke_dasharray="8 5")
-        glows = (
-            svg.line([track.at(0), track.at(0.8)], GOLD, stroke_width=9, stroke_opacity=0.3)
-            + svg.text(track.at(0.5) - 13j * svg.unit(track.points[-1] - track.points[0]), "+", 17, GOLD, bold=True)
-            for track in added
-        )
-        return "".join([boundary, *(sheet.track(*pair).arrow(BAD, 0.9, dashed=True) for pair in gone), *glows])
-
-    chain, state = chains[protocol], (min(state[0], room_1), min(state[1], room_2))
-    state = (room_1, room_2 - 1) if protocol in EXCLUSIVE and state == (room_1, room_2) else state
-    lattice, ledger, verdict = in_focus(chain, product(chain), state, "partial", backdrop=changes)
-    results = {
-        name: (own.equilibrium().distance(product(own)), own.stream((1, 2)).rate) for name, own in chains.items()
-    }
-    rows = [
-        [name, f"{error:.3f}", f"{output:.3f}", f"{1 - output / arrival:.0%}"]
-        for name, (error, output) in results.items()
-    ]
-    chosen = {(list(STORIES).index(protocol) + 1, 0): INK}
-    table = grid([["protocol", "error of product", "output", "missed"], *rows], [100, 120, 80, 76], chosen)
+    state = (min(state[0], room_1), min(state[1], room_2))
+    if protocol in EXCLUSIVE and state == (room_1, room_2):  # under these, the two are never full together
+        state = (room_1, room_2 - 1)
+    chosen = chains[protocol]
+    changes = partial(_changes, room_1, room_2)
+    lattice, ledger, verdict = in_focus(chosen, product(chosen), state, "partial", backdrop=changes)
+    rows = []
+    for name, chain in chains.items():
+        error = chain.equilibrium().distance(product(chain))
+        output = chain.stream((1, 2)).rate
+        rows.append([name, f"{error:.3f}", f"{output:.3f}", f"{1 - output / arrival:.0%}"])
+    marked = {(list(STORIES).index(protocol) + 1, 0): INK}
+    table = grid([["protocol", "error of product", "output", "missed"], *rows], [100, 120, 80, 76], marked)
     key = caption(
         "Dashed arrow: removed.  Arrow with +: added.",
         "Error: distance from the true equilibrium.",
@@ -93,8 +98,41 @@ def _draw_blocking(
     return beside(above(title, lattice), above(ledger, table, key, gap=10), top=True), STORIES[protocol]
 
 
+def _changes(room_1: int, room_2: int, sheet: Sheet) -> str:
+    """The boundary, the arrows that it took away, and those that the protocol added."""
+    corner = complex((room_1 + 0.5) * sheet.step.real, -(room_2 + 0.5) * sheet.step.imag)
+    parts = [svg.line([complex(-20, corner.imag), corner, complex(corner.real, 20)], INK, stroke_dasharray="8 5")]
+    box = [(x, y) for x in range(room_1 + 2) for y in range(room_2 + 2)]
+    usual = [(n, moved(n, i, j)) for n in box for i, j in TANDEM if moved(n, i, j) in box]
+    for source, target in usual:
+        if (source, target) not in sheet.rates and (source in sheet.labels or target in sheet.labels):
+            parts.append(sheet.track(source, target).arrow(BAD, 0.9, dashed=True))
+    for pair, track in sheet.tracks.items():
+        if pair not in usual:
+            side = -13j * svg.unit(track.points[-1] - track.points[0])
+            parts.append(svg.line([track.at(0), track.at(0.8)], GOLD, stroke_width=9, stroke_opacity=0.3))
+            parts.append(svg.text(track.at(0.5) + side, "+", 17, GOLD, bold=True))
+    return "".join(parts)
+
+
 def choosing() -> Lab:
-    """Customers choose between two queues: a free place at random, or the shorter queue."""
+    """Customers choose between two queues: a free place at random, or the shorter queue.
+
+    Theorem 3c.6, lecture 3c: a solution of the state-dependent traffic equations gives a product form.
+
+    Returns
+    -------
+    Lab
+        Its controls are `clever`, `arrival`, `mu_2` and `state`.
+
+    Examples
+    --------
+    >>> import mqsn
+    >>> lab = mqsn.labs.choosing()
+    >>> lab.set(clever=1)
+    >>> print(lab.sentence)
+    The traffic equations have no solution. 24.4% of the customers find both queues full.
+    """
     return Lab(
         _draw_choosing,
         clever=Slider("Share who look first", 0.0, 0.0, 1.0, 0.1),
@@ -107,7 +145,7 @@ def choosing() -> Lab:
 def _draw_choosing(clever: float, arrival: float, mu_2: float, state: State) -> tuple[Picture, str]:
     def choice(m: State) -> list[float]:
         at_random = np.array([(2 - k) / max(4 - sum(m), 1) for k in m])
-        shorter = np.array([(k < 2 and k == min(m)) / m.count(k) for k in m])
+        shorter = np.array([1 / m.count(k) if k == min(m) and k < 2 else 0 for k in m])
         return (arrival * ((1 - clever) * at_random + clever * shorter)).tolist()
 
     network = KellyWhittleNetwork(
@@ -116,14 +154,13 @@ def _draw_choosing(clever: float, arrival: float, mu_2: float, state: State) -> 
     chain = network.chain()
     lattice, ledger, verdict = in_focus(chain, None, state, "partial")
     title = ruling(verdict, "for the true equilibrium. Click a state.")
-    steps = [((0, 0), (1, 0), (1, 1)), ((0, 0), (0, 1), (1, 1))], [((1, 0), (2, 0), (2, 1)), ((1, 0), (1, 1), (2, 1))]
-    rows = [
-        [
-            f"{show(ways[0][0])} to {show(ways[0][2])}",
-            *(show(chain.rate(x, y) * chain.rate(y, z), 3) for x, y, z in ways),
-        ]
-        for ways in steps
-    ]
+    rows = []
+    for start, end in ((0, 0), (1, 1)), ((1, 0), (2, 1)):
+        row = [f"{show(start)} to {show(end)}"]
+        for first in 1, 2:
+            between = moved(start, 0, first)
+            row.append(show(chain.rate(start, between) * chain.rate(between, end), 3))
+        rows.append(row)
     table = grid([["H grows by", "queue 1 first", "queue 2 first"], *rows], [140, 110, 110])
     key = caption("Each entry is the product of two arrival rates.", "H exists only if both ways agree everywhere.")
     sentence = (
@@ -134,7 +171,24 @@ def _draw_choosing(clever: float, arrival: float, mu_2: float, state: State) -> 
 
 
 def shared_server() -> Lab:
-    """Two queues share one server, in proportion to their lengths or with a favourite."""
+    """Two queues share one server, in proportion to their lengths or with a favourite.
+
+    Theorem 3c.3, lecture 3c: speeds are balanced exactly when the order of two departures does not change the
+    product of their speeds.
+
+    Returns
+    -------
+    Lab
+        Its controls are `favour`, `load_1` and `load_2`.
+
+    Examples
+    --------
+    >>> import mqsn
+    >>> lab = mqsn.labs.shared_server()
+    >>> lab.set(favour=2)
+    >>> print(lab.sentence)
+    The two ways down have different products. The equilibrium now depends on more than the loads.
+    """
     return Lab(
         _draw_shared_server,
         favour=Choice("Weight g of queue 1", [0.125, 0.25, 0.5, 1, 2, 4, 8], 1),
@@ -145,25 +199,23 @@ def shared_server() -> Lab:
 
 def _draw_shared_server(favour: float, load_1: float, load_2: float) -> tuple[Picture, str]:
     def shares(n: State) -> list[float]:
-        return [part / (favour * n[0] + n[1] or 1) for part in (favour * n[0], n[1])]
+        total = favour * n[0] + n[1]
+        return [favour * n[0] / total, n[1] / total] if total else [0.0, 0.0]
 
     def mean_numbers(speed: float) -> np.ndarray:
         def rule(n: State) -> Iterator[tuple[State, float]]:
             for j, load, mu in (1, load_1, speed), (2, load_2, 1):
-                yield moved(n, 0, j), load * mu * (sum(n) < 8)
+                if sum(n) < 8:
+                    yield moved(n, 0, j), load * mu
                 yield moved(n, j, 0), shares(n)[j - 1] * mu
 
         return MarkovChain.from_rule(rule, (0, 0)).equilibrium().mean()
 
     verdict = check_balanced_service(shares, queues=2, limit=3)
-    square = MarkovChain.from_rates(
-        {
-            (n, moved(n, j, 0)): Fraction(shares(n)[j - 1]).limit_denominator(99)
-            for n in [(1, 1), (1, 0), (0, 1)]
-            for j in (1, 2)
-            if n[j - 1]
-        }
-    )
+    ways_down = {}
+    for n, j in ((1, 1), 1), ((1, 1), 2), ((1, 0), 1), ((0, 1), 2):
+        ways_down[n, moved(n, j, 0)] = Fraction(shares(n)[j - 1]).limit_denominator(99)
+    square = MarkovChain.from_rates(ways_down)
     sheet = Sheet(square, step=150)
     drawn = sheet.picture(sheet.arrows({}, INK), sheet.rate_labels(sheet.rates), sheet.states({}))
     ways = [show(square.rate((1, 1), n)) for n in [(0, 1), (1, 0)]]

@@ -15,7 +15,23 @@ from mqsn.queues.queue import Queue
 
 
 def films() -> Lab:
-    """Which film runs backwards? A path and its reversal, for a reversible queue and for one with batches."""
+    """Which film runs backwards? A path and its reversal, for a reversible queue and for one with batches.
+
+    Theorem 2b.3, lecture 2b: a stationary chain is reversible exactly when pi(x) q(x, y) = pi(y) q(y, x).
+
+    Returns
+    -------
+    Lab
+        Its controls are `seed`, `batch` and `answer`.
+
+    Examples
+    --------
+    >>> import mqsn
+    >>> lab = mqsn.labs.films()
+    >>> lab.set(answer="shown")
+    >>> print(lab.sentence)
+    In the upper row no method can beat tossing a coin. In the lower row, real time jumps up and trickles down.
+    """
     return Lab(
         _draw_films,
         seed=Slider("Film number", 2, 1, 30),
@@ -25,22 +41,23 @@ def films() -> Lab:
 
 
 def _draw_films(seed: int, batch: int, answer: str) -> tuple[Picture, str]:
-    rng, rows = np.random.default_rng(seed), []
+    rng = np.random.default_rng(seed)
+    rows = []
     kinds = [("Customers come one by one", 1, "AB", BLUE), (f"Customers come in groups of {batch}", batch, "CD", GREEN)]
     for title, size, letters, hue in kinds:
 
         def rule(n: int, size: int = size) -> dict[int, float]:
-            return {n + size: 0.7 / size, n - 1: n > 0}
+            return {n + size: 0.7 / size, n - 1: min(n, 1)}
 
         chain = MarkovChain.from_rule(rule, 0, keep=lambda n: n <= 80)
         path = chain.simulate(60, start=chain.equilibrium(), seed=rng)
-        films = [(path, "forwards"), (path.reversed(), "backwards")][:: rng.choice([1, -1])]
-        panels = [
-            steps(
-                film, f"Film {letter}" + f" runs {direction}" * (answer == "shown"), max(4, *path.states), hue, 400, 150
-            )
-            for (film, direction), letter in zip(films, letters, strict=True)
-        ]
+        films = [(path, "forwards"), (path.reversed(), "backwards")]
+        if rng.choice([False, True]):
+            films.reverse()
+        panels = []
+        for (film, direction), letter in zip(films, letters, strict=True):
+            name = f"Film {letter} runs {direction}" if answer == "shown" else f"Film {letter}"
+            panels.append(steps(film, name, max(4, *path.states), hue, 400, 150))
         rows += [heading(title), beside(*panels)]
     if answer == "hidden":
         return above(*rows), "In each row, one film is the other run backwards. Decide which, then show the answer."
@@ -53,7 +70,25 @@ def _draw_films(seed: int, batch: int, answer: str) -> tuple[Picture, str]:
 
 
 def departures() -> Lab:
-    """The gaps between departures, with unlimited and with limited room: exact and simulated."""
+    """The gaps between departures, with unlimited and with limited room: exact and simulated.
+
+    Burke's theorem (Theorem 2b.5, lecture 2b): the departures from M/M/1 are a Poisson stream. With limited room
+    they are not (Proposition 2b.6).
+
+    Returns
+    -------
+    Lab
+        Its controls are `load`, `room` and `seed`.
+
+    Examples
+    --------
+    >>> import mqsn
+    >>> lab = mqsn.labs.departures()
+    >>> lab.set(room=1)
+    >>> print(lab.sentence)
+    M/M/1: rate 1.00, SCV 1.00, correlation of successive gaps 0.000. M/M/1/1: rate 0.56, SCV 0.51, correlation of
+    successive gaps 0.000.
+    """
     return Lab(
         _draw_departures,
         load=Slider("Load ρ", 0.8, 0.3, 0.9, 0.05),
@@ -67,27 +102,20 @@ def _draw_departures(load: float, room: int, seed: int) -> tuple[Picture, str]:
     edges, times = np.linspace(0, 5, 21), np.linspace(0, 5, 41)
     panels: list[Picture] = []
     facts = []
-    for name, own in ("M/M/1", queue), (f"M/M/1/{room}", queue.replace(capacity=room)):
-        stream = own.chain(limit=max(room, int(np.log(1e-6) / np.log(load)))).stream("departure")
+    for name, model in ("M/M/1", queue), (f"M/M/1/{room}", queue.replace(capacity=room)):
+        stream = model.chain(limit=max(room, int(np.log(1e-6) / np.log(load)))).stream("departure")
         rate = float(stream.rate)
-        gaps = np.diff(own.simulate(3300 / rate, seed=seed).departure_times())
+        gaps = np.diff(model.simulate(3300 / rate, seed=seed).departure_times())
         ax = plots.axes(f"Departures from {name}", "gap between departures", "density", width=410, height=270)
-        plots.bars(
-            ax,
-            edges[:-1] + 0.125,
-            np.histogram(gaps, edges)[0] / len(gaps) / 0.25,
-            BLUE,
-            0.23,
-            alpha=0.4,
-            label="simulated",
-        )
+        density = np.histogram(gaps, edges)[0] / len(gaps) / 0.25
+        plots.bars(ax, edges[:-1] + 0.125, density, BLUE, 0.23, alpha=0.4, label="simulated")
         ax.plot(times, stream.gap.pdf(times), color=BLUE, linewidth=2.5, label="exact")
         ax.plot(times, rate * np.exp(-rate * times), "--", color=RED, label="Poisson, same rate")
         ax.set(xlim=(0, 5), ylim=(0, 1.1), xticks=[0, 2, 4], yticks=[0, 0.5, 1])
         if not panels:
             plots.legend(ax)
         panels.append(plots.picture(ax))
-        correlation = round(float(stream.correlation(1)), 3) + 0
+        correlation = round(float(stream.correlation(1)), 3) + 0  # adding 0 turns -0.0 into 0.0
         facts.append(
             f"{name}: rate {stream.rate:.2f}, SCV {stream.scv:.2f}, correlation of successive gaps {correlation:.3f}."
         )
@@ -95,7 +123,23 @@ def _draw_departures(load: float, room: int, seed: int) -> tuple[Picture, str]:
 
 
 def tandem_memory() -> Lab:
-    """The correlation between the two queues of a tandem, against the time between the two looks."""
+    """The correlation between the two queues of a tandem, against the time between the two looks.
+
+    Theorem 2b.7, lecture 2b: at one moment the two are independent, pi(n_1, n_2) = pi_1(n_1) pi_2(n_2).
+
+    Returns
+    -------
+    Lab
+        Its controls are `lag`, `load_1` and `load_2`.
+
+    Examples
+    --------
+    >>> import mqsn
+    >>> lab = mqsn.labs.tandem_memory()
+    >>> lab.set(lag=2)
+    >>> print(lab.sentence)
+    At lag 2 the correlation is 0.273. A crowd at queue 1 moves on to queue 2.
+    """
     return Lab(
         _draw_tandem_memory,
         lag=Slider("Lag t", 0.0, -4.0, 10.0, 0.5),
@@ -107,7 +151,8 @@ def tandem_memory() -> Lab:
 def _draw_tandem_memory(lag: float, load_1: float, load_2: float) -> tuple[Picture, str]:
     network = OpenNetwork(arrival_rates=[1, 0], service_rates=[1 / load_1, 1 / load_2], routing=[[0, 1], [0, 0]])
     chain = network.chain(limit=int(np.log(1e-6) / np.log(max(load_1, load_2))) + 3)
-    pi, counts = chain._pi, np.array(chain.states).T
+    pi = chain._pi
+    counts = np.array(chain.states).T
     mean = counts @ pi
     spread = np.sqrt(counts**2 @ pi - mean**2).prod()
 
@@ -117,7 +162,8 @@ def _draw_tandem_memory(lag: float, load_1: float, load_2: float) -> tuple[Pictu
         return mean[first] * (later @ counts[second] - mean[second]) / spread
 
     ahead, behind = np.arange(0, 10.1, 0.25), np.arange(4, 0, -0.5)
-    lags, values = np.append(-behind, ahead), np.append(correlation(1, 0, behind), correlation(0, 1, ahead))
+    lags = np.append(-behind, ahead)
+    values = np.append(correlation(1, 0, behind), correlation(0, 1, ahead))
     now = round(float(np.interp(lag, lags, values)), 3) + 0
     ax = plots.axes("Queue 1 now, against queue 2 a time t later", "lag t", "correlation", width=720, height=290)
     ax.axhline(0, color=MUTED, linewidth=0.8)

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from mqsn.chains.lattice import moved
 from mqsn.figures import plots
 from mqsn.figures.diagram import in_focus
 from mqsn.figures.grid import grid
@@ -26,7 +27,24 @@ def _mine(trucks: int, loading: float = 6, driving: float = 20, tipping: float =
 
 
 def simplex() -> Lab:
-    """Three customers at three queues: the triangles on the simplex."""
+    """Three customers at three queues: the triangles on the simplex.
+
+    Gordon and Newell's theorem (Theorem 3b.3, lecture 3b): pi(n) is in proportion to the product of (v_j /
+    mu_j)^n_j.
+
+    Returns
+    -------
+    Lab
+        Its controls are `mu_1`, `mu_2`, `mu_3`, `p_12`, `p_23`, `p_31`, `detune`, `scale` and `state`.
+
+    Examples
+    --------
+    >>> import mqsn
+    >>> lab = mqsn.labs.simplex()
+    >>> lab.set(scale=1.5)
+    >>> print(lab.sentence)
+    The visit ratios are 1, 0.8, 0.76. Any multiple of them balances every triangle.
+    """
     return Lab(
         _draw_simplex,
         mu_1=Slider("Service rate μ₁", 2.0, 0.5, 4.0, 0.1, group="Rates"),
@@ -66,7 +84,24 @@ def _draw_simplex(
 
 
 def buzen() -> Lab:
-    """Buzen's table for three single servers, cell by cell."""
+    """Buzen's table for three single servers, cell by cell.
+
+    Theorem 3b.4, lecture 3b: G(m, j) = G(m, j - 1) + D_j G(m - 1, j).
+
+    Returns
+    -------
+    Lab
+        Its controls are `cells`, `d_1`, `d_2` and `d_3`.
+
+    Examples
+    --------
+    >>> import mqsn
+    >>> lab = mqsn.labs.buzen()
+    >>> lab.set(cells=15)
+    >>> print(lab.sentence)
+    One multiplication and one addition stand for a sum over 21 states. The table is full, and the throughput is
+    G(4, 3) / G(5, 3) = 0.3116 cycles per unit of time.
+    """
     return Lab(
         _draw_buzen,
         cells=Slider("Cells filled", 6, 1, 15),
@@ -77,17 +112,20 @@ def buzen() -> Lab:
 
 
 def _draw_buzen(cells: int, d_1: int, d_2: int, d_3: int) -> tuple[Picture, str]:
-    most, demands = 5, [d_1, d_2, d_3]
+    most = 5
+    demands = [d_1, d_2, d_3]
     network = ClosedNetwork(population=most, service_rates=[1, 1, 1], visits=demands)
     table = np.column_stack([np.eye(most + 1)[0], network.buzen_table()]).round().astype(int)
-    j, m = (k + 1 for k in divmod(cells - 1, most))
-    rows = [
-        ["customers", "no queues", *(f"+ queue {k}, D{subscript(k)} = {d}" for k, d in enumerate(demands, start=1))]
-    ]
-    rows += [
-        [f"m = {r}", *(f"{table[r, c]:,}" if not r or (c, r) <= (j, m) else "·" for c in range(4))]
-        for r in range(most + 1)
-    ]
+    full_columns, cells_above = divmod(cells - 1, most)
+    j, m = full_columns + 1, cells_above + 1  # the queue and the customers of the newest cell
+    added = [f"+ queue {queue}, D{subscript(queue)} = {demand}" for queue, demand in enumerate(demands, start=1)]
+    rows = [["customers", "no queues", *added]]
+    for customers in range(most + 1):
+        row = [f"m = {customers}"]
+        for queues in range(4):
+            is_filled = customers == 0 or (queues, customers) <= (j, m)
+            row.append(f"{table[customers, queues]:,}" if is_filled else "·")
+        rows.append(row)
     left, up, now = table[m, j - 1], table[m - 1, j], table[m, j]
     marked = {(m + 1, j): BLUE, (m, j + 1): GREEN, (m + 1, j + 1): RED}
     title = heading(
@@ -104,7 +142,24 @@ def _draw_buzen(cells: int, d_1: int, d_2: int, d_3: int) -> tuple[Picture, str]
 
 
 def bottleneck() -> Lab:
-    """Where the trucks are, and what they deliver, as the fleet grows."""
+    """Where the trucks are, and what they deliver, as the fleet grows.
+
+    Proposition 3b.8, lecture 3b: the throughput is at most N over the total demand, and at most 1 over the largest
+    demand at a single server.
+
+    Returns
+    -------
+    Lab
+        Its controls are `trucks`, `loading`, `driving` and `tipping`.
+
+    Examples
+    --------
+    >>> import mqsn
+    >>> lab = mqsn.labs.bottleneck()
+    >>> lab.set(trucks=8)
+    >>> print(lab.sentence)
+    The bottleneck is the shovel. The fleet delivers 9.26 loads an hour, of which the last truck adds 0.38.
+    """
     return Lab(
         _draw_bottleneck,
         trucks=Slider("Trucks N", 3, 1, 20),
@@ -116,7 +171,8 @@ def bottleneck() -> Lab:
 
 def _draw_bottleneck(trucks: int, loading: int, driving: int, tipping: int) -> tuple[Picture, str]:
     mine = _mine(20, loading, driving, tipping)
-    numbers, curve = mine.mean_value_analysis().mean_number, mine.throughput_curve()
+    numbers = mine.mean_value_analysis().mean_number
+    curve = mine.throughput_curve()
     where = plots.axes("Where the trucks are", "trucks N", "mean number", width=410, height=290)
     for j, dashes in enumerate(["-", "--", ":"]):
         where.plot(curve.population, numbers[:, j], dashes, color=colour(j + 1), linewidth=2, label=PLACES[j])
@@ -130,11 +186,10 @@ def _draw_bottleneck(trucks: int, loading: int, driving: int, tipping: int) -> t
     for ax, top, place in (where, 20, "upper left"), (output, 1.1 * curve.upper_bound[-1], "lower right"):
         ax.set(xlim=(0, 20), ylim=(0, top), xticks=[0, 10, 20])
         plots.legend(ax, place)
-    slowest = (
-        "Shovel and crusher are equally slow."
-        if loading == tipping
-        else f"The bottleneck is the {PLACES[2 * (tipping > loading)]}."
-    )
+    if loading == tipping:
+        slowest = "Shovel and crusher are equally slow."
+    else:
+        slowest = f"The bottleneck is the {'crusher' if tipping > loading else 'shovel'}."
     gain = curve.throughput[trucks] - curve.throughput[trucks - 1]
     sentence = (
         f"{slowest} The fleet delivers {curve.throughput[trucks]:.2f} loads an hour, "
@@ -144,17 +199,39 @@ def _draw_bottleneck(trucks: int, loading: int, driving: int, tipping: int) -> t
 
 
 def arrival_view() -> Lab:
-    """What a truck finds at the shovel, against what an onlooker sees there."""
+    """What a truck finds at the shovel, against what an onlooker sees there.
+
+    The arrival theorem (Theorem 3b.6, lecture 3b): a moving customer finds the equilibrium of the network with N -
+    1.
+
+    Returns
+    -------
+    Lab
+        Its controls are `trucks` and `loading`.
+
+    Examples
+    --------
+    >>> import mqsn
+    >>> lab = mqsn.labs.arrival_view()
+    >>> lab.set(trucks=5)
+    >>> print(lab.sentence)
+    An onlooker sees 1.64 trucks on average, but an arriving truck finds only 1.17.
+    """
     return Lab(_draw_arrival_view, trucks=Slider("Trucks N", 3, 1, 10), loading=Slider("Minutes to load", 6, 2, 20))
 
 
 def _draw_arrival_view(trucks: int, loading: int) -> tuple[Picture, str]:
-    mine, counts = _mine(trucks, loading), np.arange(trucks + 1)
+    mine = _mine(trucks, loading)
     chain = mine.chain()
-    pi, found = chain.equilibrium(), np.zeros(trucks + 1)
-    for n in (n for n in chain.states if n[2]):
-        found[n[0]] += pi[n] * chain.rate(n, (n[0] + 1, n[1], n[2] - 1))
-    found, onlooker = found / found.sum(), np.array([pi.marginal(1)[k] for k in counts])
+    pi = chain.equilibrium()
+    counts = np.arange(trucks + 1)
+    found = np.zeros(trucks + 1)
+    for n in chain.states:
+        if n[2] > 0:  # a truck can come from the crusher
+            found[n[0]] += pi[n] * chain.rate(n, moved(n, 3, 1))
+    found /= found.sum()
+    at_shovel = pi.marginal(1)
+    onlooker = np.array([at_shovel[k] for k in counts])
     ax = plots.axes("Trucks at the shovel", "number there", "probability", width=720, height=300)
     plots.bars(ax, counts - 0.2, onlooker, MUTED, 0.38, alpha=0.45, label="seen by an onlooker")
     plots.bars(ax, counts + 0.2, found, BLUE, 0.38, label="found by an arriving truck")

@@ -22,7 +22,23 @@ ORDERS = {
 
 
 def routes() -> Lab:
-    """Two types of job on fixed routes through a workshop."""
+    """Two types of job on fixed routes through a workshop.
+
+    Theorem 4b.2, lecture 4b: symmetric or equal-rate queues on fixed routes have a product form.
+
+    Returns
+    -------
+    Lab
+        Its controls are `rate_1`, `rate_2` and `route`.
+
+    Examples
+    --------
+    >>> import mqsn
+    >>> lab = mqsn.labs.routes()
+    >>> lab.set(rate_1=1)
+    >>> print(lab.sentence)
+    The two types stay 96 and 90 minutes on average.
+    """
     return Lab(
         _draw_routes,
         rate_1=Slider("Type 1 per hour, a₁", 2.0, 0.5, 4.0, 0.5),
@@ -45,7 +61,24 @@ def _draw_routes(rate_1: float, rate_2: float, route: str) -> tuple[Picture, str
 
 
 def route_or_dice() -> Lab:
-    """A fixed number of visits, against a random number with the same mean."""
+    """A fixed number of visits, against a random number with the same mean.
+
+    Corollary 4b.3, lecture 4b: with equal rates, the queue lengths are those of a Jackson network with the same
+    traffic.
+
+    Returns
+    -------
+    Lab
+        Its controls are `visits` and `load`.
+
+    Examples
+    --------
+    >>> import mqsn
+    >>> lab = mqsn.labs.route_or_dice()
+    >>> lab.set(visits=3)
+    >>> print(lab.sentence)
+    The chains have 121 and 5 states. Their queue lengths are a distance 0.000000 apart.
+    """
     return Lab(_draw_route_or_dice, visits=Slider("Mean visits v", 2, 1, 3), load=Slider("Load ρ", 0.7, 0.2, 1.4, 0.1))
 
 
@@ -55,29 +88,46 @@ def _draw_route_or_dice(visits: int, load: float) -> tuple[Picture, str]:
         routes=[[1] * visits], arrival_rates=[1], service_rates=[rate], disciplines="FIFO", population_limit=limit
     )
     dice = OpenNetwork(arrival_rates=[1], service_rates=[rate], routing=[[1 - 1 / visits]], population_limit=limit)
-    lines, counts, times = fixed.chain().equilibrium(), np.arange(limit + 1), np.arange(1, 9)
-    lengths = np.bincount([len(state[0]) for state in lines], np.array(list(lines.values())))
+    counts, times = np.arange(limit + 1), np.arange(1, 9)
+    routed = fixed.chain()
+    lengths = np.bincount([len(line) for (line,) in routed.states], weights=routed._pi)
+    lengths_by_dice = dice.chain()._pi
     panels = [
         ("One customer", "number of visits", times, times == visits, (1 - 1 / visits) ** (times - 1) / visits),
-        ("The queue, by brute force", "customers present", counts, lengths, dice.chain()._pi),
+        ("The queue, by brute force", "customers present", counts, lengths, lengths_by_dice),
     ]
     pictures = []
     for title, label, places, by_route, by_dice in panels:
         ax = plots.axes(title, label, "probability", width=400, height=260)
         plots.bars(ax, places - 0.2, by_route, BLUE, 0.38, label="fixed route")
         plots.bars(ax, places + 0.2, by_dice, RED, 0.38, alpha=0.5, label="dice")
-        ax.set(xticks=places[:: 1 + (len(places) > 5)], ylim=(0, 1.2), yticks=[0, 0.5, 1])
+        ax.set(xticks=places[::2] if len(places) > 5 else places, ylim=(0, 1.2), yticks=[0, 0.5, 1])
         plots.legend(ax, columns=2)
         pictures.append(plots.picture(ax))
-    gap = np.abs(lengths - dice.chain()._pi).sum() / 2
-    sentence = (
-        f"The chains have {len(lines)} and {limit + 1} states. Their queue lengths are a distance {gap:.6f} apart."
-    )
+    gap = np.abs(lengths - lengths_by_dice).sum() / 2
+    sentence = f"The chains have {len(routed.states)} and {limit + 1} states."
+    sentence += f" Their queue lengths are a distance {gap:.6f} apart."
     return beside(*pictures, gap=0), sentence
 
 
 def web_service() -> Lab:
-    """People who browse and jobs that make reports share a processor and some disks."""
+    """People who browse and jobs that make reports share a processor and some disks.
+
+    The BCMP theorem (Theorem 4b.5, lecture 4b): the equilibrium is a product of the weights of multi-class queues.
+
+    Returns
+    -------
+    Lab
+        Its controls are `people`, `reports`, `disks` and `speed`.
+
+    Examples
+    --------
+    >>> import mqsn
+    >>> lab = mqsn.labs.web_service()
+    >>> lab.set(reports=2)
+    >>> print(lab.sentence)
+    A click takes 375 ms, and 89 reports are finished per minute.
+    """
     return Lab(
         _draw_web_service,
         people=Slider("People browsing", 10, 2, 20, 2),
@@ -95,7 +145,8 @@ def _draw_web_service(people: int, reports: int, disks: int, speed: float) -> tu
         disciplines=["INF", "PS", "FIFO"],
         servers=[1, 1, disks],
     )
-    times, busy = 1000 * service.mean_sojourn_time[0, 1:] * [1, 2], service.utilization[:, 1:]
+    times = 1000 * service.mean_sojourn_time[0, 1:] * [1, 2]  # a click visits the disks twice
+    busy = service.utilization[:, 1:]
     panels = [
         (
             "Time for one click",
@@ -108,8 +159,7 @@ def _draw_web_service(people: int, reports: int, disks: int, speed: float) -> tu
     pictures = []
     for title, label, series, top in panels:
         ax = plots.axes(title, "", label, width=400, height=270)
-        for (name, heights), shift, hue, alpha in zip(series, (-0.17, 0.17), (BLUE, RED), (1, 0.5), strict=True):
-            plots.bars(ax, np.arange(2) + shift, heights, hue, 0.32, alpha=alpha, label=name)
+        plots.paired_bars(ax, dict(series))
         ax.set_xticks([0, 1], ["processor", "disks"])
         ax.set(ylim=(0, top))
         plots.legend(ax, columns=2)

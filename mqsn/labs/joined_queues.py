@@ -2,31 +2,47 @@
 
 import math
 from collections.abc import Iterator
-from itertools import permutations
-from typing import Any
-
-import numpy as np
 
 from mqsn.chains.chain import MarkovChain
 from mqsn.checks.quasi_reversibility import check_quasi_reversibility
 from mqsn.figures import plots, svg
 from mqsn.figures.customers import token
 from mqsn.figures.diagram import diagram
-from mqsn.figures.palette import BLUE, GREEN, MUTED, RED
+from mqsn.figures.palette import GREEN, MUTED
 from mqsn.figures.picture import Picture, above, beside, finding, heading
+from mqsn.inputs import State
 from mqsn.labs.controls import Choice, Slider
 from mqsn.labs.lab import Lab
 from mqsn.labs.quasi_reversibility import rates_by_state
 from mqsn.networks.quasi_reversible import QuasiReversibleNetwork
-from mqsn.queues.msccc import MSCCC
+from mqsn.queues.order_independent import OrderIndependentQueue
 from mqsn.queues.queue import Queue
 from mqsn.queues.symmetric import MulticlassQueue
 
 KINDS = ["FIFO", "PS, unequal rates", "LIFO-PR, unequal rates", "infinite servers", "MSCCC", "FIFO, unequal rates"]
+# The rotations of 1, 2, 3, and then the orders that take an overtaking.
+ORDERS = [(1, 2, 3), (2, 3, 1), (3, 1, 2), (1, 3, 2), (2, 1, 3), (3, 2, 1)]
 
 
 def swap_a_queue() -> Lab:
-    """Replace the second queue of a network by another kind, and watch the first."""
+    """Replace the second queue of a network by another kind, and watch the first.
+
+    Theorem 5b.2, lecture 5b: if all queues are quasi-reversible, the equilibrium is the product of those in
+    isolation.
+
+    Returns
+    -------
+    Lab
+        Its controls are `kind`, `rate_1` and `rate_2`.
+
+    Examples
+    --------
+    >>> import mqsn
+    >>> lab = mqsn.labs.swap_a_queue()
+    >>> lab.set(kind="FIFO, unequal rates")
+    >>> print(lab.sentence)
+    With at most three customers, brute force is a distance 0.1569 from the product form.
+    """
     return Lab(
         _draw_swap,
         kind=Choice("Queue 2", KINDS),
@@ -35,14 +51,17 @@ def swap_a_queue() -> Lab:
     )
 
 
-def _draw_swap(kind: str, rate_1: float, rate_2: float) -> tuple[Picture, str]:
+def _second_queue(kind: str) -> OrderIndependentQueue | MulticlassQueue:
     if kind == "MSCCC":
-        second: Any = MSCCC(arrival_rates=[1, 1], service_rate=1.5, servers=2, class_limits=1)
-    else:
-        rates = [8, 1.6] if "unequal" in kind else 3
-        second = MulticlassQueue(
-            arrival_rates=[1, 1], service_rates=rates, discipline="INF" if "infinite" in kind else kind.split(",")[0]
-        )
+        return OrderIndependentQueue.msccc(arrival_rates=[1, 1], service_rate=1.5, servers=2, class_limits=1)
+    if kind == "infinite servers":
+        return MulticlassQueue(arrival_rates=[1, 1], service_rates=3, discipline="INF")
+    discipline, _, unequal = kind.partition(", ")
+    return MulticlassQueue(arrival_rates=[1, 1], service_rates=[8, 1.6] if unequal else 3, discipline=discipline)
+
+
+def _draw_swap(kind: str, rate_1: float, rate_2: float) -> tuple[Picture, str]:
+    second = _second_queue(kind)
     network = QuasiReversibleNetwork(
         queues=[Queue(arrival_rate=1, service_rate=4), second], routes=[[1, 2], [2, 1]], arrival_rates=[rate_1, rate_2]
     )
@@ -57,10 +76,7 @@ def _draw_swap(kind: str, rate_1: float, rate_2: float) -> tuple[Picture, str]:
     )
     ax = plots.axes("Mean numbers with unlimited room", "", "mean number", width=640, height=270)
     if network.has_product_form:
-        for numbers, name, shift, hue, alpha in zip(
-            network.mean_number, ("type 1", "type 2"), (-0.17, 0.17), (BLUE, RED), (1, 0.5), strict=True
-        ):
-            plots.bars(ax, np.arange(2) + shift, numbers, hue, 0.32, alpha=alpha, label=name)
+        plots.paired_bars(ax, {"type 1": network.mean_number[0], "type 2": network.mean_number[1]})
         plots.legend(ax, columns=2)
     else:
         ax.text(0.5, 1.2, "no formula", color=MUTED, size=16, ha="center")
@@ -71,7 +87,23 @@ def _draw_swap(kind: str, rate_1: float, rate_2: float) -> tuple[Picture, str]:
 
 
 def split_state() -> Lab:
-    """An M/M/1 queue whose state 1 has two halves, alone and in a closed network."""
+    """An M/M/1 queue whose state 1 has two halves, alone and in a closed network.
+
+    Only if it is quasi-reversible does Theorem 5b.5, lecture 5b, give the network a product form.
+
+    Returns
+    -------
+    Lab
+        Its controls are `p` and `repair`.
+
+    Examples
+    --------
+    >>> import mqsn
+    >>> lab = mqsn.labs.split_state()
+    >>> lab.set(p=0.5)
+    >>> print(lab.sentence)
+    In a closed loop with another queue, the truth is a distance 0.0000 from the product form.
+    """
     return Lab(
         _draw_split_state,
         p=Choice("Chance p of colour a", [0.5, 0.6, 0.75, 0.8, 0.9], 0.75),
@@ -79,15 +111,27 @@ def split_state() -> Lab:
     )
 
 
-def _draw_split_state(p: float, repair: float) -> tuple[Picture, str]:
-    def rule(n: Any) -> Iterator[tuple[Any, float, str | None]]:
-        count = 1 if n in ("a", "b") else n
-        for step, rate, event, chance in (1, 1, "arrival", p), (-1, 2 * (count > 0), "departure", 1 - p):
-            halves = [("a", chance), ("b", 1 - chance)] if count + step == 1 else [(count + step, 1)]
-            yield from ((other, rate * share, event) for other, share in halves)
-        yield "b", repair * (n == "a"), None
+def _split_queue(p: float, arrival: float, service: float, repair: float) -> MarkovChain:
+    """An M/M/1 queue, cut at 4, whose state 1 is "a" or "b". It enters "a" with chance p from 0, and 1 - p from 2."""
 
-    chain = MarkovChain.from_rule(rule, 0, keep=lambda n: n in ("a", "b") or n <= 4)
+    def into(count: int, rate: float, event: str, chance_of_a: float) -> list[tuple[State, float, str]]:
+        if count == 1:
+            return [("a", rate * chance_of_a, event), ("b", rate * (1 - chance_of_a), event)]
+        return [(count, rate, event)]
+
+    def rule(state: State) -> Iterator[tuple[State, float, str | None]]:
+        count = 1 if state in ("a", "b") else state
+        yield from into(count + 1, arrival, "arrival", p)
+        if count > 0:
+            yield from into(count - 1, service, "departure", 1 - p)
+        if state == "a":
+            yield "b", repair, None
+
+    return MarkovChain.from_rule(rule, 0, keep=lambda state: state in ("a", "b") or state <= 4)
+
+
+def _draw_split_state(p: float, repair: float) -> tuple[Picture, str]:
+    chain = _split_queue(p, arrival=1, service=2, repair=repair)
     network = QuasiReversibleNetwork(
         queues=[chain, Queue(arrival_rate=1, service_rate=5)], routes=[[1, 2]], populations=[2]
     )
@@ -101,7 +145,23 @@ def _draw_split_state(p: float, repair: float) -> tuple[Picture, str]:
 
 
 def no_overtaking() -> Lab:
-    """Three different customers in a loop of two queues: which orders can occur?"""
+    """Three different customers in a loop of two queues: which orders can occur?
+
+    Theorem 5b.5, lecture 5b: the product form is scaled over the states that can be reached.
+
+    Returns
+    -------
+    Lab
+        Its controls are `second` and `rate`.
+
+    Examples
+    --------
+    >>> import mqsn
+    >>> lab = mqsn.labs.no_overtaking()
+    >>> lab.set(second="PS")
+    >>> print(lab.sentence)
+    On the states that can be reached, brute force is a distance 0.000000 from the product form.
+    """
     return Lab(
         _draw_no_overtaking,
         second=Choice("Queue 2", ["FIFO", "two servers", "PS"]),
@@ -110,34 +170,20 @@ def no_overtaking() -> Lab:
 
 
 def _draw_no_overtaking(second: str, rate: float) -> tuple[Picture, str]:
-    other = Queue(arrival_rate=1, service_rate=rate, servers=1 + (second == "two servers"))
-    queues = [
-        other.replace(service_rate=1, servers=1),
-        MulticlassQueue(arrival_rates=[1] * 3, service_rates=rate, discipline="PS") if second == "PS" else other,
-    ]
+    queues: list[Queue | MulticlassQueue] = [Queue(arrival_rate=1, service_rate=1)]
+    if second == "PS":
+        queues.append(MulticlassQueue(arrival_rates=[1] * 3, service_rates=rate, discipline="PS"))
+    else:
+        queues.append(Queue(arrival_rate=1, service_rate=rate, servers=2 if second == "two servers" else 1))
     network = QuasiReversibleNetwork(queues=queues, routes=[[1, 2]] * 3, populations=[1, 1, 1])
-    pi, parts = network.chain().equilibrium(), []
-    for row, order in enumerate(sorted(permutations((1, 2, 3)), key=lambda own: (own[1] - own[0]) % 3)):
+    pi = network.chain().equilibrium()
+    parts = []
+    for row, order in enumerate(ORDERS):
         for split in range(4):
-            state = tuple((u, 1) for u in order[:split]), tuple((u, 2) for u in order[split:])
-            at, p = complex(8 + 190 * split, 4 + 42 * row), float(pi.get(state, 0))
-            tokens = [token(at + 18 + 26 * k + 12 * (k >= split) + 18j, u, 10) for k, u in enumerate(order)]
-            wall = svg.line([at + 11 + 26 * split + 4j, at + 11 + 26 * split + 32j], MUTED, stroke_width=2)
-            frame = svg.box(
-                at,
-                180,
-                36,
-                rx=6,
-                fill=GREEN,
-                fill_opacity=min(3 * p, 0.4),
-                stroke=MUTED,
-                stroke_dasharray=None if p else "3 3",
-            )
-            parts += [
-                frame,
-                svg.tag("g", *tokens, wall, opacity=1 if p else 0.55),
-                svg.text(at + 172 + 18j, f"{p:.4f}" if p else "never", 12, anchor="end"),
-            ]
+            first_line = tuple((kind, 1) for kind in order[:split])
+            second_line = tuple((kind, 2) for kind in order[split:])
+            probability = float(pi.get((first_line, second_line), 0))
+            parts.append(_placement(complex(8 + 190 * split, 4 + 42 * row), order, split, probability))
     title = heading(
         f"{len(pi)} of the {math.factorial(4)} states can be reached",
         "Queue 1 is left of the bar and queue 2 right of it, each with its front on the left.",
@@ -150,3 +196,19 @@ def _draw_no_overtaking(second: str, rate: float) -> tuple[Picture, str]:
         f"{pi.distance(network.equilibrium()):.6f} from the product form."
     )
     return picture, sentence
+
+
+def _placement(at: complex, order: tuple[int, ...], split: int, probability: float) -> str:
+    """One state: the first `split` customers are at queue 1, and the others at queue 2."""
+    tokens = []
+    for position, kind in enumerate(order):
+        room_for_wall = 12 if position >= split else 0
+        tokens.append(token(at + 18 + 26 * position + room_for_wall + 18j, kind, 10))
+    wall = svg.line([at + 11 + 26 * split + 4j, at + 11 + 26 * split + 32j], MUTED, stroke_width=2)
+    shade = min(3 * probability, 0.4)
+    dashes = None if probability else "3 3"
+    return (
+        svg.box(at, 180, 36, rx=6, fill=GREEN, fill_opacity=shade, stroke=MUTED, stroke_dasharray=dashes)
+        + svg.tag("g", *tokens, wall, opacity=1 if probability else 0.55)
+        + svg.text(at + 172 + 18j, f"{probability:.4f}" if probability else "never", 12, anchor="end")
+    )

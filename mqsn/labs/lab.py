@@ -2,118 +2,186 @@
 
 import re
 from collections.abc import Callable
-from functools import partial
-from typing import Any
+from typing import Any, TypeAlias
 
-import ipywidgets as widgets
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from mqsn.errors import ModelError, UnstableError
 from mqsn.figures import plots, svg
+from mqsn.figures.lifetime import when_cell_runs_again
 from mqsn.figures.picture import Picture, notice
-from mqsn.figures.viewer import Viewer, view_of
-from mqsn.labs.controls import Control, Focus, Setter
+from mqsn.figures.viewer import view_of
+from mqsn.labs.controls import Control
+from mqsn.labs.view import View
+
+Drawing: TypeAlias = Picture | Figure | Axes
 
 
 class Lab:
-    """Calls draw(**values) whenever a control moves, and shows what it returns.
+    """A picture with controls: it calls draw(**values) whenever one moves, and shows what that returns.
 
-    `draw` returns a picture (a diagram or a matplotlib figure), or a picture and a sentence. If it
-    raises a ModelError, such as for an unstable queue, the message takes the picture's place.
+    A lab has widgets only while it is shown. They are closed once each cell that showed it has been run again. The
+    lab keeps its values, and can be shown anew.
 
+    Parameters
+    ----------
+    draw : callable
+        Takes the value of each control by name. It returns a picture (a diagram or a matplotlib figure), or a picture
+        and a sentence. If it raises a ModelError, such as for an unstable queue, the message takes the picture's place.
+    **controls : Slider, Choice, Routing or Focus
+        One for each argument of `draw`.
+
+    Examples
+    --------
     >>> import mqsn
-    >>> from mqsn.labs import Slider
     >>> def draw(rate):
     ...     queue = mqsn.Queue(arrival_rate=rate, service_rate=2)
     ...     return mqsn.diagram(queue.chain(limit=5)), f"On average {queue.mean_number:.1f} are present."
-    >>> lab = Lab(draw, rate=Slider("Arrival rate λ", 1.0, 0.1, 3.0))
+    >>> lab = mqsn.labs.Lab(draw, rate=mqsn.labs.Slider("Arrival rate λ", 1.0, 0.1, 3.0))
     >>> lab.set(rate=1.5)
     >>> lab.sentence
     'On average 3.0 are present.'
     """
 
-    def __init__(self, draw: Callable[..., Any], /, **controls: Control) -> None:
+    def __init__(self, draw: Callable[..., Drawing | tuple[Drawing, str]], /, **controls: Control) -> None:
         for name, control in controls.items():
             if not isinstance(control, Control):
                 raise ModelError(f"{name} is {control!r}, but must be a Slider, Choice, Routing or Focus.")
-        self._draw, self._controls = draw, controls
+        self._draw = draw
+        self._controls = controls
         self._values = {name: control._checked(control.value) for name, control in controls.items()}
-        self._picture, self._sentence, self._is_setting = notice(""), "", False
-
-        self._viewer = Viewer()
-        for name, control in controls.items():
-            if isinstance(control, Focus):
-                self._viewer.can_pick = True
-                self._viewer.observe(partial(self._picked, name), "picked")
-        self._showers: dict[str, Setter] = {}
-        groups: dict[str, list[Any]] = {}
-        for name, control in controls.items():
-            own, self._showers[name] = control._build(partial(self._moved, name))
-            if own:
-                groups.setdefault(control.group, []).extend(own)
-        self._widget = widgets.VBox([_panel(groups, self.reset), self._viewer]).add_class("mqsn-lab")
+        self._picture = notice("")
+        self._sentence = ""
+        self._view: View | None = None
+        self._outputs = 0  # how many show the view
         self._redraw()
 
     @property
     def values(self) -> dict[str, Any]:
+        """Where each control stands, by name.
+
+        Examples
+        --------
+        >>> import mqsn
+        >>> mqsn.labs.circulation().values
+        {'wind': 0.0, 'hill': 1.0}
+        """
         return dict(self._values)
 
     @property
     def picture(self) -> Picture:
-        """What the lab shows now; `lab.picture.save("slide.svg")` keeps it."""
+        """What the lab shows now; `lab.picture.save("slide.svg")` keeps it.
+
+        Examples
+        --------
+        >>> import mqsn
+        >>> mqsn.labs.triangles().picture
+        <Picture: Partial balance holds ✓. ...>
+        """
         return self._picture
 
     @property
     def sentence(self) -> str:
+        """The words below the picture.
+
+        Examples
+        --------
+        >>> import mqsn
+        >>> mqsn.labs.single_queue().sentence
+        'The server is busy 75% of the time. Mean number: 3.'
+        """
         return self._sentence
 
-    def set(self, **values: Any) -> None:
-        """Move controls from code."""
-        for name in values.keys() - self._controls.keys():
-            raise ModelError(f"This lab has no control {name!r}. It has {', '.join(self._controls)}.")
-        self._values |= {name: self._controls[name]._checked(value) for name, value in values.items()}
-        self._is_setting = True
-        try:
-            for name in values:
-                self._showers[name](self._values[name])
-        finally:
-            self._is_setting = False
+    def set(self, **values: object) -> None:
+        """Move controls from code, and draw again.
+
+        Parameters
+        ----------
+        **values
+            New values, under the names that `lab.values` lists.
+
+        Raises
+        ------
+        ModelError
+            If there is no such control, or it cannot take the value.
+
+        Examples
+        --------
+        >>> import mqsn
+        >>> lab = mqsn.labs.single_queue()
+        >>> lab.set(arrival_rate=2)
+        >>> lab.sentence
+        'The server is busy 50% of the time. Mean number: 1.'
+        """
+        for name in values:
+            if name not in self._controls:
+                raise ModelError(f"This lab has no control {name!r}. It has {', '.join(self._controls)}.")
+        checked = {name: self._controls[name]._checked(value) for name, value in values.items()}
+        self._values |= checked
+        if self._view is not None:
+            self._view.move_controls(checked)
         self._redraw()
 
     def reset(self) -> None:
+        """Put all controls back where they started, as the Reset button does.
+
+        Examples
+        --------
+        >>> import mqsn
+        >>> lab = mqsn.labs.circulation()
+        >>> lab.set(wind=0.5)
+        >>> lab.reset()
+        >>> lab.values["wind"]
+        0.0
+        """
         self.set(**{name: control.value for name, control in self._controls.items()})
-
-    def _moved(self, name: str, value: Any) -> None:
-        if not self._is_setting:
-            self.set(**{name: value})
-
-    def _picked(self, name: str, change: Any) -> None:
-        if change.new in self._picture._states:
-            self.set(**{name: self._picture._states[change.new]})
-        self._viewer.picked = ""  # so that the same state can be picked again after a reset
 
     def _redraw(self) -> None:
         try:
             result = self._draw(**self._values)
-            picture, sentence = result if isinstance(result, tuple) else (result, "")
-            self._show(_as_picture(picture), str(sentence))
-        except UnstableError as lesson:  # its remedy names an argument, which someone with sliders does not have
-            self._show_instead(re.sub(r" Raise \S+ above \S+", "", str(lesson)))
+            drawing, sentence = result if isinstance(result, tuple) else (result, "")
+            self._picture = _as_picture(drawing)
+            self._sentence = str(sentence)
+        except UnstableError as lesson:
+            self._say_instead(without_remedy(lesson))
         except ModelError as lesson:
-            self._show_instead(str(lesson))
+            self._say_instead(str(lesson))
         except Exception as error:
             # In a live notebook the traceback reaches only the log console, so say it here too.
-            self._show_instead(f"This lab has a bug. {type(error).__name__}: {error}")
+            self._say_instead(f"This lab has a bug. {type(error).__name__}: {error}")
             raise
+        finally:
+            if self._view is not None:
+                self._fill(self._view)
 
-    def _show_instead(self, message: str) -> None:
+    def _say_instead(self, message: str) -> None:
         # As large as the last picture, or the page would jump under the slider that is being dragged.
-        self._show(notice(message, max(self._picture.width, 400), self._picture.height), message)
+        self._picture = notice(message, max(self._picture.width, 400), self._picture.height)
+        self._sentence = message
 
-    def _show(self, picture: Picture, sentence: str) -> None:
-        self._picture, self._sentence = picture, sentence
-        self._viewer.show(picture._markup(), sentence)
+    def _new_view(self) -> View:
+        return View(self._controls, self._values, self.set, self.reset)
+
+    def _fill(self, view: Any) -> None:
+        view.show(self._picture, self._sentence)
+
+    def _open_view(self) -> View:
+        if self._view is None:
+            self._view = self._new_view()
+            self._fill(self._view)
+        return self._view
+
+    def _output_cleared(self) -> None:
+        self._outputs -= 1
+        if self._outputs == 0 and self._view is not None:
+            self._view.close()
+            self._view = None
+
+    def _repr_mimebundle_(self, **_: Any) -> dict[str, Any]:
+        self._outputs += 1
+        when_cell_runs_again(self._output_cleared)
+        return view_of(self._open_view().box)
 
     def _repr_html_(self) -> str:
         """What a notebook shows when it has not been run."""
@@ -121,47 +189,21 @@ class Lab:
         words = svg.tag("p", svg.safe(self._sentence), "<br>", hint, class_="tex2jax_ignore mathjax_ignore")
         return f"<div>{self._picture._repr_html_()}{words}</div>"
 
-    def _repr_mimebundle_(self, **_: Any) -> dict[str, Any]:
-        return view_of(self._widget)
-
     def __repr__(self) -> str:
         return f"<Lab with the controls {', '.join(self._controls)}>"
 
 
-def overload(network: Any) -> str:
-    """Which queues are unstable, in words for someone who has sliders and no code."""
-    stations = enumerate(network._stations_in_overload, start=1)
-    return " ".join(
-        f"Queue {j} {own.overload}" for j, own in stations if not own.keeps_up and network._blocking.is_free(j - 1)
-    )
+def without_remedy(error: UnstableError) -> str:
+    """The remedy names an argument, which someone with sliders does not have."""
+    return re.sub(r" Raise \S+ above \S+", "", str(error))
 
 
-def _as_picture(drawn: Any) -> Picture:
-    if isinstance(drawn, Figure | Axes):
+def _as_picture(drawing: object) -> Picture:
+    if isinstance(drawing, Figure | Axes):
         import matplotlib.pyplot as pyplot
 
-        pyplot.close(drawn.figure)  # type: ignore[arg-type]  # or each move of a slider would leave one open
-        return plots.picture(drawn, zoom=1.25)
-    if not isinstance(drawn, Picture):
-        raise TypeError(f"a lab's function must return a diagram or a matplotlib figure, not {drawn!r}")
-    return drawn
-
-
-def _panel(groups: dict[str, list[Any]], reset: Callable[[], None]) -> Any:
-    """A column of controls per group, with the reset button after them."""
-    button = widgets.Button(description="Reset", tooltip="Put all controls back", layout={"width": "76px"})
-    button.on_click(lambda _: reset())
-    columns = []
-    for title, members in groups.items():
-        if isinstance(members[0], widgets.Box):  # a control that does its own layout
-            columns += members
-            continue
-        label_width = max(svg.text_width(member.description, 12) for member in members) + 12
-        for member in members:
-            is_buttons = isinstance(member, widgets.ToggleButtons)
-            member.style.description_width = "initial" if is_buttons else f"{label_width:.0f}px"
-            member.layout.width = "auto"
-        heading = [widgets.Label(title).add_class("mqsn-heading")] if title else []
-        layout = {"flex": f"1 1 {label_width + 117:.0f}px", "max_width": "400px"}
-        columns.append(widgets.VBox([*heading, *members], layout=layout))
-    return widgets.HBox([*columns, button]).add_class("mqsn-controls")
+        pyplot.close(drawing.figure)  # type: ignore[arg-type]  # or each move of a slider would leave one open
+        return plots.picture(drawing, zoom=1.25)
+    if not isinstance(drawing, Picture):
+        raise TypeError(f"a lab's function must return a diagram or a matplotlib figure, not {drawing!r}")
+    return drawing

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from mqsn.chains.chain import MarkovChain
 from mqsn.figures import plots, svg
 from mqsn.figures.palette import BLUE, FAINT, GREEN, INK, MUTED, RED
 from mqsn.figures.picture import Picture, above, beside, heading
@@ -14,11 +15,29 @@ from mqsn.phase_type.queue import PhaseTypeQueue
 from mqsn.tables import show
 
 BLOCKS = {1: ("up", RED), 0: ("local", GREEN), -1: ("down", BLUE)}
+LEVELS = 4  # of the generator that are drawn
+CELL = 26
 SCVS = [0.1, 0.25, 0.5, 1, 2, 3, 4, 6, 8]
 
 
 def generator_blocks() -> Lab:
-    """The generator of an Erlang queue, coloured by block, beside its levels and phases."""
+    """The generator of an Erlang queue, coloured by block, beside its levels and phases.
+
+    Proposition 6b.1, lecture 6b: the generator is block tridiagonal, with A0 up, A1 within a level and A2 down.
+
+    Returns
+    -------
+    Lab
+        Its controls are `arriving`, `serving`, `service` and `state`.
+
+    Examples
+    --------
+    >>> import mqsn
+    >>> lab = mqsn.labs.generator_blocks()
+    >>> lab.set(state=(1, 1))
+    >>> print(lab.sentence)
+    From level 1, phase 1: to level 1, phase 2 at rate 4 (local); to level 1, phase 3 at rate 2 (local).
+    """
     return Lab(
         _draw_blocks,
         arriving=Slider("Arrival phases", 2, 1, 2),
@@ -33,68 +52,83 @@ def _draw_blocks(arriving: int, serving: int, service: int, state: State) -> tup
         arrival=PhaseType.erlang(arriving, mean=1), service=PhaseType.erlang(serving, mean=1 / service)
     )
     chain = queue.blocks.chain(limit=5)
-    shown = sorted(own for own in chain.states if own[0] <= 3)
-    state = max(own for own in shown if own <= state)
-    sheet = Sheet(chain, lambda own: own[0] <= 3, step=96)
-    stressed = {(x, y): Stress(BLOCKS[y[0] - x[0]][1], 0.7 * (x == state), moving=False) for x, y in sheet.rates}
+    shown = sorted(other for other in chain.states if other[0] < LEVELS)
+    state = max(other for other in shown if other <= state)  # a slider may have taken its phase away
+    sheet = Sheet(chain, lambda other: other[0] < LEVELS, step=96)
+    stressed = {}
+    leaving = []
+    for (source, target), rate in sheet.rates.items():
+        block, hue = BLOCKS[target[0] - source[0]]
+        stressed[source, target] = Stress(hue, 0.7 if source == state else 0.0, moving=False)
+        if source == state:
+            leaving.append(f"to level {target[0]}, phase {target[1]} at rate {show(rate)} ({block})")
     states = sheet.picture(sheet.arrows(stressed), sheet.states({}, [state]))
-
-    cell, parts = 26, []
-    for level in range(4):
-        for step, (_, hue) in BLOCKS.items():
-            rows, columns = ([k for k, own in enumerate(shown) if own[0] == n] for n in (level, level + step))
-            if columns:
-                corner = complex(40 + cell * columns[0], 6 + cell * rows[0])
-                parts.append(
-                    svg.box(
-                        corner + 1 + 1j,
-                        cell * len(columns) - 2,
-                        cell * len(rows) - 2,
-                        rx=3,
-                        fill=hue,
-                        fill_opacity=0.15,
-                        stroke=hue,
-                        stroke_dasharray=None if level and level + step else "4 3",
-                    )
-                )
-    for i, x in enumerate(shown):
-        middle = 6 + cell * (i + 0.5)
-        parts.append(
-            svg.text(complex(34, middle), f"{x[0]},{x[1]}", 12, INK if x == state else MUTED, "end", bold=x == state)
-        )
-        for k, y in enumerate(shown):
-            rate = chain.rate(x, y)
-            parts.append(
-                svg.text(
-                    complex(40 + cell * (k + 0.5), middle), show(rate) if rate else "·", 12, INK if rate else FAINT
-                )
-            )
-    side = cell * len(shown)
-    parts.append(
-        svg.box(complex(40, 6 + cell * shown.index(state)), side, cell, fill="none", stroke=INK, stroke_width=2)
-    )
-    parts += [
-        svg.text(complex(70 + 80 * k, side + 22), f"{name} A{subscript(2 - k)}", 13, hue, bold=True)
-        for k, (name, hue) in enumerate(reversed(BLOCKS.values()))
-    ]
-    parts.append(svg.text(complex(40, side + 42), "Dashed: the boundary, B₀₀, B₀₁, B₁₀.", 12, MUTED, "start"))
-    parts.append(svg.text(complex(side + 52, side - 6), "…", 16, RED, bold=True))
-    matrix = Picture("".join(parts), max(side + 64, 280), side + 54, "The first rows of the generator.")
-    leaving = "; ".join(
-        f"to level {y[0]}, phase {y[1]} at rate {show(rate)} ({BLOCKS[y[0] - x[0]][0]})"
-        for (x, y), rate in sheet.rates.items()
-        if x == state
-    )
+    matrix = _generator(chain, shown, state)
     picture = beside(
         above(heading("States (level, phase)", "A circle marked 2,3 is level 2, phase 3. Click one."), states),
         above(heading("The generator"), matrix),
         top=True,
     )
-    return picture, f"From level {state[0]}, phase {state[1]}: {leaving}."
+    return picture, f"From level {state[0]}, phase {state[1]}: {'; '.join(leaving)}."
+
+
+def _generator(chain: MarkovChain, shown: list[State], focus: State) -> Picture:
+    """The rates between the states shown, with a frame around the row of the focus."""
+    parts = _tinted_blocks(shown)
+    for row, source in enumerate(shown):
+        y = 6 + CELL * (row + 0.5)
+        ink = INK if source == focus else MUTED
+        parts.append(svg.text(complex(34, y), f"{source[0]},{source[1]}", 12, ink, "end", bold=source == focus))
+        for column, target in enumerate(shown):
+            at = complex(40 + CELL * (column + 0.5), y)
+            rate = chain.rate(source, target)
+            parts.append(svg.text(at, show(rate), 12) if rate else svg.text(at, "·", 12, FAINT))
+    side = CELL * len(shown)
+    corner = complex(40, 6 + CELL * shown.index(focus))
+    parts.append(svg.box(corner, side, CELL, fill="none", stroke=INK, stroke_width=2))
+    for k, (name, hue) in enumerate(reversed(BLOCKS.values())):
+        parts.append(svg.text(complex(70 + 80 * k, side + 22), f"{name} A{subscript(2 - k)}", 13, hue, bold=True))
+    parts.append(svg.text(complex(40, side + 42), "Dashed: the boundary, B₀₀, B₀₁, B₁₀.", 12, MUTED, "start"))
+    parts.append(svg.text(complex(side + 52, side - 6), "…", 16, RED, bold=True))
+    return Picture("".join(parts), max(side + 64, 280), side + 54, "The first rows of the generator.")
+
+
+def _tinted_blocks(shown: list[State]) -> list[str]:
+    levels = [level for level, _ in shown]
+    boxes = []
+    for level in range(LEVELS):
+        for step, (_, hue) in BLOCKS.items():
+            target = level + step
+            if target not in levels:
+                continue
+            corner = complex(41 + CELL * levels.index(target), 7 + CELL * levels.index(level))
+            width, height = CELL * levels.count(target) - 2, CELL * levels.count(level) - 2
+            dashes = "4 3" if 0 in (level, target) else None
+            boxes.append(
+                svg.box(corner, width, height, rx=3, fill=hue, fill_opacity=0.15, stroke=hue, stroke_dasharray=dashes)
+            )
+    return boxes
 
 
 def race() -> Lab:
-    """Three algorithms for the rate matrix, as the load nears 1."""
+    """Three algorithms for the rate matrix, as the load nears 1.
+
+    Theorem 6b.2, lecture 6b: pi_(n+1) = pi_n R, where R is the least non-negative solution of A0 + R A1 + R^2 A2 =
+    0.
+
+    Returns
+    -------
+    Lab
+        Its controls are `load` and `scv`.
+
+    Examples
+    --------
+    >>> import mqsn
+    >>> lab = mqsn.labs.race()
+    >>> lab.set(load=0.99)
+    >>> print(lab.sentence)
+    Steps to a residual of 1e-12: substitution over 1,000, inversion over 1,000, logarithmic 12.
+    """
     return Lab(
         _draw_race,
         load=Choice("Load ρ", [0.2, 0.5, 0.7, 0.8, 0.9, 0.95, 0.99, 0.999], 0.5),
@@ -112,11 +146,13 @@ def _draw_race(load: float, scv: float) -> tuple[Picture, str]:
     for method, style, hue in ("substitution", ":", RED), ("inversion", "--", GREEN), ("logarithmic", "o-", BLUE):
         run = blocks.convergence(method, max_steps=most)
         digits = np.minimum(-np.log10(np.maximum(run.residuals, 1e-14)), 14)
-        steps = int(np.argmax(digits >= 12)) + 1 if digits.max() >= 12 else 0
         ax.plot(
             np.log10(np.arange(1, len(digits) + 1)), digits, style, color=hue, linewidth=2, markersize=5, label=method
         )
-        results.append(f"{method} {steps:,}" if steps else f"{method} over {most:,}")
+        if digits.max() >= 12:
+            results.append(f"{method} {np.argmax(digits >= 12) + 1:,}")
+        else:
+            results.append(f"{method} over {most:,}")
     ax.set_xticks(range(4), ["1", "10", "100", "1,000"])
     ax.set(xlim=(-0.03, 3.05), ylim=(0, 17), yticks=[0, 4, 8, 12])
     plots.legend(ax, columns=3)
@@ -124,7 +160,24 @@ def _draw_race(load: float, scv: float) -> tuple[Picture, str]:
 
 
 def variability() -> Lab:
-    """The mean wait against the variability of the service, with two classical formulas."""
+    """The mean wait against the variability of the service, with two classical formulas.
+
+    Pollaczek and Khinchine (Theorem 6b.6, lecture 6b): with Poisson arrivals, the mean wait is rho / (1 - rho) (1 +
+    SCV) / 2 service times.
+
+    Returns
+    -------
+    Lab
+        Its controls are `arrivals`, `service` and `load`.
+
+    Examples
+    --------
+    >>> import mqsn
+    >>> lab = mqsn.labs.variability()
+    >>> lab.set(arrivals=1)
+    >>> print(lab.sentence)
+    The exact wait is 2.333. Kingman gives 2.333, and with Poisson arrivals it would be 2.333.
+    """
     return Lab(
         _draw_variability,
         arrivals=Choice("SCV of the arrivals", [0.25, 0.5, 1, 2, 4], 0.25),
@@ -134,11 +187,13 @@ def variability() -> Lab:
 
 
 def _draw_variability(arrivals: float, service: float, load: float) -> tuple[Picture, str]:
-    arrival, scvs = PhaseType.from_mean_and_scv(1 / load, arrivals), np.array(SCVS)
+    arrival = PhaseType.from_mean_and_scv(1 / load, arrivals)
+    scvs = np.array(SCVS)
     waits = np.array(
         [PhaseTypeQueue(arrival=arrival, service=PhaseType.from_mean_and_scv(1, scv)).mean_waiting_time for scv in SCVS]
     )
-    poisson, kingman = (load / (1 - load) * (own + scvs) / 2 for own in (1, arrivals))
+    poisson = load / (1 - load) * (1 + scvs) / 2
+    kingman = load / (1 - load) * (arrivals + scvs) / 2
     ax = plots.axes("Mean wait, in service times", "SCV of the service", "mean wait", width=720, height=320)
     ax.plot(scvs, waits, "o-", color=BLUE, linewidth=4, alpha=0.6, label="exact")
     ax.plot(scvs, kingman, "--", color=RED, label="Kingman")
@@ -155,7 +210,24 @@ def _draw_variability(arrivals: float, service: float, load: float) -> tuple[Pic
 
 
 def remedies() -> Lab:
-    """The chance of a long wait for the scanner, with a faster machine or with less variability."""
+    """The chance of a long wait for the scanner, with a faster machine or with less variability.
+
+    Theorem 6b.5, lecture 6b: the wait in PH/PH/s is of phase type, with a mass at zero.
+
+    Returns
+    -------
+    Lab
+        Its controls are `faster`, `arrivals` and `scans`.
+
+    Examples
+    --------
+    >>> import mqsn
+    >>> lab = mqsn.labs.remedies()
+    >>> lab.set(faster=25)
+    >>> print(lab.sentence)
+    64% have to wait, and 15% for over an hour. The mean wait, which is the area under the whole curve, is 25.6
+    minutes.
+    """
     return Lab(
         _draw_remedies,
         faster=Slider("Scanner faster by, in %", 0, 0, 50, 5),
@@ -169,7 +241,9 @@ def _draw_remedies(faster: int, arrivals: float, scans: float) -> tuple[Picture,
         arrival, service = PhaseType.from_mean_and_scv(15, arrivals), PhaseType.from_mean_and_scv(mean, scans)
         return PhaseTypeQueue(arrival=arrival, service=service).waiting_time
 
-    today, changed, minutes = wait(12, 1, 2), wait(12 / (1 + faster / 100), arrivals, scans), np.linspace(0, 180, 61)
+    today = wait(12, 1, 2)
+    changed = wait(12 / (1 + faster / 100), arrivals, scans)
+    minutes = np.linspace(0, 180, 61)
     ax = plots.axes("How many wait longer than this?", "minutes", "share of the patients", width=720, height=310)
     longer = changed.sf(minutes)
     ax.fill_between(minutes, longer, color=BLUE, alpha=0.15, linewidth=0)

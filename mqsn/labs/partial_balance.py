@@ -27,7 +27,26 @@ KEYS = {
 
 
 def triangles() -> Lab:
-    """Two queues, the three triangles at a state of your choice, and their ledger."""
+    """Two queues, the three triangles at a state of your choice, and their ledger.
+
+    Partial balance (Definition 3a.4, lecture 3a): in each state, the flow out by a customer leaving a queue equals
+    the flow in by one joining it. It holds for the weights rho_1^n_1 rho_2^n_2 exactly when they come from the
+    traffic equations (Corollary 3a.6).
+
+    Returns
+    -------
+    Lab
+        Its controls are `arrival_1`, `arrival_2`, `service_1`, `service_2`, `routing`, `detune_1`, `detune_2`,
+        `balance` and `state`.
+
+    Examples
+    --------
+    >>> import mqsn
+    >>> lab = mqsn.labs.triangles()
+    >>> lab.set(detune_1=1.2)
+    >>> print(lab.sentence)
+    The traffic equations give λ₁ = 1.2 and λ₂ = 1. The guess strays from them, so the flows no longer match.
+    """
     return Lab(
         _draw_triangles,
         arrival_1=Slider("Arrival rate a₁", 1.0, 0.1, 3.0, 0.1, group="Rates"),
@@ -78,13 +97,32 @@ def _draw_triangles(
     else:
         sentence = "The guess is right, yet opposite arrows carry different flows: probability circulates."
     if not network.is_stable:
-        unstable = (f"Queue {j} is unstable." for j, own in enumerate(network._stations, start=1) if not own.keeps_up)
+        stations = enumerate(network._stations, start=1)
+        unstable = [f"Queue {j} is unstable." for j, station in stations if not station.keeps_up]
         sentence = " ".join([*unstable, "There is no equilibrium, whether the flows balance or not.", sentence])
-    return picture, sentence + " Nobody visits queue 2." * (not rho_2)
+    if not rho_2:
+        sentence += " Nobody visits queue 2."
+    return picture, sentence
 
 
 def ladder() -> Lab:
-    """One small network, and a slider that breaks each of the top three rungs."""
+    """One small network, and a slider that breaks each of the top three rungs.
+
+    Proposition 3a.7, lecture 3a: transition, detailed, partial and global balance each imply the next.
+
+    Returns
+    -------
+    Lab
+        Its controls are `arrival`, `circulation` and `help`.
+
+    Examples
+    --------
+    >>> import mqsn
+    >>> lab = mqsn.labs.ladder()
+    >>> lab.set(circulation=0.5)
+    >>> print(lab.sentence)
+    The strongest that holds is partial balance. Detailed balance fails. ...
+    """
     return Lab(
         _draw_ladder,
         arrival=Slider("Arrival factor f", 1.0, 0.2, 2.0, 0.1),
@@ -95,7 +133,8 @@ def ladder() -> Lab:
 
 def _draw_ladder(arrival: float, circulation: float, help: float) -> tuple[Picture, str]:
     def rule(n: State) -> Iterator[tuple[State, float]]:
-        speed = [arrival * (sum(n) < 3), (n[0] > 0) * (1 + help * (n[1] == 0)), n[1] > 0]
+        server_1 = 1 + help if n[1] == 0 else 1
+        speed = [arrival if sum(n) < 3 else 0, server_1 if n[0] > 0 else 0, 1 if n[1] > 0 else 0]
         for i in range(3):
             yield moved(n, i, (i + 1) % 3), speed[i] * (1 + circulation)
             yield moved(n, i, (i - 1) % 3), speed[i] * (1 - circulation)
@@ -116,19 +155,20 @@ def _draw_ladder(arrival: float, circulation: float, help: float) -> tuple[Pictu
 
 
 def _rungs(verdicts: dict[str, Verdict]) -> Picture:
-    parts, pitch = [], 76
-    for k, (meaning, verdict) in enumerate(verdicts.items()):
-        top, hue = complex(2, 2 + pitch * k), GREEN if verdict else BAD
-        dashes = None if verdict else "5 4"
+    pitch = 76
+    parts = []
+    for rung, (meaning, verdict) in enumerate(verdicts.items()):
+        top = complex(2, 2 + pitch * rung)
+        hue, tint, dashes = (GREEN, 0.12, None) if verdict else (BAD, 0.0, "5 4")
         parts += [
-            svg.box(
-                top, 350, 54, rx=6, fill=hue, fill_opacity=0.12 * bool(verdict), stroke=hue, stroke_dasharray=dashes
-            ),
+            svg.box(top, 350, 54, rx=6, fill=hue, fill_opacity=tint, stroke=hue, stroke_dasharray=dashes),
             svg.text(top + 24 + 27j, "✓" if verdict else "✗", 22, hue, bold=True),
             svg.text(top + 48 + 18j, verdict.claim, 14, INK, "start", bold=True),
             svg.text(top + 48 + 38j, meaning, 12, MUTED, "start"),
-            "" if verdict else svg.text(top + 340 + 18j, f"off by {verdict.residual:.0%}", 12, BAD, "end"),
-            svg.Track([top + 175 - 19j, top + 175 - 3j]).arrow(FAINT, 2) if k else "",
         ]
-    spoken = " ".join(f"{v.claim} {'holds' if v else 'fails'}." for v in verdicts.values())
+        if not verdict:
+            parts.append(svg.text(top + 340 + 18j, f"off by {verdict.residual:.0%}", 12, BAD, "end"))
+        if rung > 0:
+            parts.append(svg.Track([top + 175 - 19j, top + 175 - 3j]).arrow(FAINT, 2))
+    spoken = " ".join(f"{verdict.claim} {'holds' if verdict else 'fails'}." for verdict in verdicts.values())
     return Picture("".join(parts), 354, pitch * len(verdicts) - 18, spoken)

@@ -6,12 +6,12 @@ from functools import cache
 import numpy as np
 from scipy import special
 
+from mqsn.arithmetic import Array
 from mqsn.figures import plots, svg
 from mqsn.figures.customers import travelling
 from mqsn.figures.palette import BLUE, GREEN, INK, RED
 from mqsn.figures.picture import Picture, above
 from mqsn.figures.transitions import Sheet
-from mqsn.inputs import Array
 from mqsn.labs.controls import Choice, Slider
 from mqsn.labs.lab import Lab
 from mqsn.phase_type.distribution import PhaseType
@@ -19,7 +19,23 @@ from mqsn.queues.insensitivity import MulticlassPhaseTypeQueue
 
 
 def phases() -> Lab:
-    """A token walks through four phases, and the histogram of its times fills in the density."""
+    """A token walks through four phases, and the histogram of its times fills in the density.
+
+    Theorem 6a.2, lecture 6a: with initial vector alpha and generator T, P(X > x) = alpha exp(Tx) 1.
+
+    Returns
+    -------
+    Lab
+        Its controls are `walks`, `early` and `first`.
+
+    Examples
+    --------
+    >>> import mqsn
+    >>> lab = mqsn.labs.phases()
+    >>> lab.set(early=0.5)
+    >>> print(lab.sentence)
+    The mean is 1.25 and the SCV 0.76. The walks average ...
+    """
     return Lab(
         _draw_phases,
         walks=Choice("Walks counted", [5, 20, 100, 500, 5000], 20),
@@ -43,7 +59,8 @@ def _draw_phases(walks: int, early: float, first: float) -> tuple[Picture, str]:
     )
     picture = sheet.picture(sheet.arrows({}, INK), sheet.rate_labels(sheet.rates), sheet.states({}), walker)
 
-    samples, edges, t = time.rvs(walks, seed=1), np.linspace(0, 5, 26), np.linspace(0, 5, 101)
+    samples = time.rvs(walks, seed=1)
+    edges, t = np.linspace(0, 5, 26), np.linspace(0, 5, 101)
     ax = plots.axes(f"The times of {walks:,} walks", "time x", "density", width=720, height=250)
     plots.bars(
         ax, edges[:-1] + 0.1, np.histogram(samples, edges)[0] / walks / 0.2, BLUE, 0.19, alpha=0.45, label="histogram"
@@ -68,7 +85,23 @@ TARGETS = {
 
 
 def approximation() -> Lab:
-    """More and more phases imitate a fixed, a uniform or a lognormal duration."""
+    """More and more phases imitate a fixed, a uniform or a lognormal duration.
+
+    Theorem 6a.4, lecture 6a: mixtures of Erlang distributions approach any duration.
+
+    Returns
+    -------
+    Lab
+        Its controls are `count` and `target`.
+
+    Examples
+    --------
+    >>> import mqsn
+    >>> lab = mqsn.labs.approximation()
+    >>> lab.set(count=20)
+    >>> print(lab.sentence)
+    The imitation has mean 1.000 and SCV 0.050. The target has 1 and 0.000.
+    """
     return Lab(
         _draw_approximation,
         count=Choice("Phases", [2, 3, 5, 10, 20, 50, 100, 200], 5),
@@ -78,7 +111,8 @@ def approximation() -> Lab:
 
 def _draw_approximation(count: int, target: str) -> tuple[Picture, str]:
     cdf, scv, horizon = TARGETS[target]
-    time, t = PhaseType.approximating(cdf, phases=count, horizon=horizon), np.linspace(0, 3, 76)
+    time = PhaseType.approximating(cdf, phases=count, horizon=horizon)
+    t = np.linspace(0, 3, 76)
     ax = plots.axes(f"A {target} duration, and {count} phases", "time x", "P(duration ≤ x)", width=720, height=320)
     fine = np.linspace(0, 3, 301)
     ax.plot(fine, cdf(fine), "--", color=INK, linewidth=2, label=target)
@@ -90,7 +124,23 @@ def _draw_approximation(count: int, target: str) -> tuple[Picture, str]:
 
 
 def fitting() -> Lab:
-    """A log of small files and large videos, fitted by its moments and by EM."""
+    """A log of small files and large videos, fitted by its moments and by EM.
+
+    It belongs to lecture 6a. The fits take a few seconds, the first time that the lab is made.
+
+    Returns
+    -------
+    Lab
+        Its controls are `count`, `simple` and `scale`.
+
+    Examples
+    --------
+    >>> import mqsn
+    >>> lab = mqsn.labs.fitting()
+    >>> lab.set(simple="exponential")
+    >>> print(lab.sentence)
+    Files put in a wrong bar: ... by EM, 2 phases, and 50% by exponential.
+    """
     _fits()  # EM is too slow for a slider
     return Lab(
         _draw_fitting,
@@ -113,13 +163,19 @@ def _fits() -> tuple[Array, dict[int | str, PhaseType]]:
 
 def _draw_fitting(count: int, simple: str, scale: str) -> tuple[Picture, str]:
     log, fits = _fits()
-    places = np.linspace(-2.2, 1.4, 37) if scale == "logarithmic" else np.linspace(0, 12, 37)
-    edges, middles = 10**places if scale == "logarithmic" else places, (places[1:] + places[:-1]) / 2
-    seen, misplaced = np.histogram(log, edges)[0] / len(log), []
+    if scale == "logarithmic":
+        places = np.linspace(-2.2, 1.4, 37)
+        edges = 10**places
+    else:
+        places = edges = np.linspace(0, 12, 37)
+    middles = (places[1:] + places[:-1]) / 2
+    seen = np.histogram(log, edges)[0] / len(log)
+    misplaced = []
     ax = plots.axes("The log, and two fits", "seconds for one file", "share of the files", width=720, height=300)
     plots.bars(ax, middles, seen, BLUE, 0.9 * (places[1] - places[0]), alpha=0.45, label="the log")
     for name, time, style, hue in (f"EM, {count} phases", fits[count], "-", INK), (simple, fits[simple], "--", RED):
-        ax.plot(middles, fitted := np.diff(time.cdf(edges)), style, color=hue, linewidth=2, label=name)
+        fitted = np.diff(time.cdf(edges))
+        ax.plot(middles, fitted, style, color=hue, linewidth=2, label=name)
         misplaced.append(f"{np.abs(seen - fitted).sum() / 2:.0%} by {name}")
     ax.set(xlim=(places[0], places[-1]), ylim=(0, 1.15 * seen.max()))
     if scale == "logarithmic":
@@ -129,7 +185,23 @@ def _draw_fitting(count: int, simple: str, scale: str) -> tuple[Picture, str]:
 
 
 def insensitivity() -> Lab:
-    """Change the service time at a fixed mean, and see which disciplines notice."""
+    """Change the service time at a fixed mean, and see which disciplines notice.
+
+    Theorem 6a.5, lecture 6a: in a symmetric queue, only the mean service time affects the queue length.
+
+    Returns
+    -------
+    Lab
+        Its controls are `scv` and `load`.
+
+    Examples
+    --------
+    >>> import mqsn
+    >>> lab = mqsn.labs.insensitivity()
+    >>> lab.set(scv=10)
+    >>> print(lab.sentence)
+    The share that finds no room is 18.8% under FIFO, 5.7% under PS, 5.7% under LIFO-PR.
+    """
     return Lab(
         _draw_insensitivity,
         scv=Choice("SCV of the service", [0.5, 0.7, 1, 2, 5, 10, 20], 1),
@@ -142,7 +214,8 @@ def _draw_insensitivity(scv: float, load: float) -> tuple[Picture, str]:
     queue = MulticlassPhaseTypeQueue(
         arrival_rates=[load], services=PhaseType.from_mean_and_scv(1, scv), discipline="PS", capacity=room
     )
-    counts, lost = np.arange(room + 1), []
+    counts = np.arange(room + 1)
+    lost = []
     ax = plots.axes("The queue length, by brute force", "customers present", "probability", width=720, height=300)
     for name, shift, hue, alpha in ("FIFO", -0.27, RED, 1), ("PS", 0, BLUE, 0.75), ("LIFO-PR", 0.27, GREEN, 0.5):
         law = queue.replace(discipline=name).chain().equilibrium().map(len)

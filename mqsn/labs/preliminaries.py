@@ -22,7 +22,23 @@ def _bike_station(returns: float) -> MarkovChain:
 
 
 def relaxation() -> Lab:
-    """Probability spreads from one state of the bike station until it reaches equilibrium."""
+    """Probability spreads from one state of the bike station until it reaches equilibrium.
+
+    Theorem 1.8, lecture 1: p(t) = p(0) exp(Qt) tends to the equilibrium, whatever the start.
+
+    Returns
+    -------
+    Lab
+        Its controls are `minutes`, `start`, `returns` and `limit`.
+
+    Examples
+    --------
+    >>> import mqsn
+    >>> lab = mqsn.labs.relaxation()
+    >>> lab.set(minutes=60, limit="shown")
+    >>> print(lab.sentence)
+    The station is empty or full with probability 28.0%, on the way to 28.6%.
+    """
     return Lab(
         _draw_relaxation,
         minutes=Slider("Time t, in minutes", 6, 0, 180, 2),
@@ -48,7 +64,24 @@ def _draw_relaxation(minutes: int, start: int, returns: float, limit: str) -> tu
 
 
 def explosion() -> Lab:
-    """A pure birth process with rates (n + 1) to a power."""
+    """A pure birth process with rates (n + 1) to a power.
+
+    Theorem 1.5, lecture 1: it explodes exactly when the sum of 1 / q(n) is finite.
+
+    Returns
+    -------
+    Lab
+        Its controls are `power` and `seed`.
+
+    Examples
+    --------
+    >>> import mqsn
+    >>> lab = mqsn.labs.explosion()
+    >>> lab.set(power=2)
+    >>> print(lab.sentence)
+    The first 100,000 jumps take a mean time of 1.64, and all the others together only 1e-05 more. It explodes at
+    the dotted lines.
+    """
     return Lab(_draw_explosion, power=Slider("Power α", 0.8, 0.0, 2.5, 0.1), seed=Slider("Random seed", 1, 1, 20))
 
 
@@ -60,8 +93,8 @@ def _draw_explosion(power: float, seed: int) -> tuple[Picture, str]:
         f"Five runs with birth rates (n + 1)^{power:g}", "time t", "jumps so far (log scale)", 720, 320, left=84
     )
     times = np.cumsum(means * np.random.default_rng(seed).exponential(size=(5, len(means))), axis=1)[:, shown - 1]
-    for k, own in enumerate(times):
-        ax.plot(own, np.log10(shown), color=colour(k), drawstyle="steps-post")
+    for k, jump_times in enumerate(times):
+        ax.plot(jump_times, np.log10(shown), color=colour(k), drawstyle="steps-post")
     if power > 1:
         ends = times[:, -1] + special.zeta(power, len(means) + 1)  # the remaining jumps hardly vary in their total
         ax.vlines(ends, 0, decades, [colour(k) for k in range(5)], ":", linewidth=1)
@@ -78,7 +111,23 @@ def _draw_explosion(power: float, seed: int) -> tuple[Picture, str]:
 
 
 def time_averages() -> Lab:
-    """Three runs of the bike station, and the share of their time that it is empty or full."""
+    """Three runs of the bike station, and the share of their time that it is empty or full.
+
+    The ergodic theorem (Theorem 1.9, lecture 1): the share of time spent in x tends to pi(x).
+
+    Returns
+    -------
+    Lab
+        Its controls are `hours`, `returns` and `seed`.
+
+    Examples
+    --------
+    >>> import mqsn
+    >>> lab = mqsn.labs.time_averages()
+    >>> lab.set(hours=100)
+    >>> print(lab.sentence)
+    After 100 hours the three runs give ... The equilibrium says 28.6%.
+    """
     return Lab(
         _draw_time_averages,
         hours=Choice("Hours watched", [2, 5, 10, 30, 100, 300, 1000], 10),
@@ -89,7 +138,8 @@ def time_averages() -> Lab:
 
 def _draw_time_averages(hours: int, returns: float, seed: int) -> tuple[Picture, str]:
     chain = _bike_station(returns)
-    exact, grid = chain.equilibrium().expect(lambda n: n in (0, DOCKS)), np.linspace(0, hours, 201)[1:]
+    exact = chain.equilibrium().expect(lambda n: n in (0, DOCKS))
+    grid = np.linspace(0, hours, 201)[1:]
     ax = plots.axes("Share of the time so far that it was empty or full", "hours", "share", width=720, height=250)
     ends = []
     for k, dashes in enumerate(DASHES):

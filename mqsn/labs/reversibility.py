@@ -24,7 +24,24 @@ from mqsn.tables import show
 
 
 def birth_death() -> Lab:
-    """An M/M/s/c queue: its equilibrium, and the flows across each cut."""
+    """An M/M/s/c queue: its equilibrium, and the flows across each cut.
+
+    Theorem 2a.3, lecture 2a: pi(n) lambda = pi(n + 1) mu min(n + 1, s).
+
+    Returns
+    -------
+    Lab
+        Its controls are `servers`, `waiting` and `offered`.
+
+    Examples
+    --------
+    >>> import mqsn
+    >>> lab = mqsn.labs.birth_death()
+    >>> lab.set(waiting=0)
+    >>> print(lab.sentence)
+    Of the arrivals, 26.8% are lost and 0.0% have to wait. The servers are busy 59% of the time, and the mean number
+    is 1.76.
+    """
     return Lab(
         _draw_birth_death,
         servers=Slider("Servers s", 3, 1, 6),
@@ -36,14 +53,16 @@ def birth_death() -> Lab:
 def _draw_birth_death(servers: int, waiting: float, offered: float) -> tuple[Picture, str]:
     capacity = None if waiting == math.inf else servers + int(waiting)
     queue = Queue(arrival_rate=offered, service_rate=1, servers=servers, capacity=capacity)
-    pi, chain, numbers = queue.equilibrium(), queue.chain(limit=15), np.arange(15)
+    pi = queue.equilibrium()
+    chain = queue.chain(limit=15)
+    numbers = np.arange(15)
     p = np.array([pi[n] for n in range(16)])
 
     left = plots.axes("Equilibrium", "customers n", "π(n)", width=400, height=240)
     plots.bars(left, numbers[: servers + 1], p[: servers + 1], BLUE)
     plots.bars(left, numbers[servers + 1 :], p[servers + 1 : -1], BLUE, alpha=0.45, label="some wait")
     right = plots.axes("Flow across the cut after n", "customers n", "flow", width=400, height=240)
-    ups = p[:-1] * offered * (numbers < (capacity or math.inf))
+    ups = np.where(numbers < servers + waiting, p[:-1] * offered, 0)
     downs = p[1:] * np.minimum(numbers + 1, servers)
     plots.bars(right, numbers - 0.2, ups, RED, 0.38, label="up, λπ(n)")
     plots.bars(right, numbers + 0.2, downs, GREEN, 0.38, alpha=0.55, label="down")
@@ -60,7 +79,24 @@ def _draw_birth_death(servers: int, waiting: float, offered: float) -> tuple[Pic
 
 
 def circulation() -> Lab:
-    """A ring with a hill, which keeps it reversible, and a wind, which does not."""
+    """A ring with a hill, which keeps it reversible, and a wind, which does not.
+
+    Kolmogorov's criterion (Theorem 2a.4, lecture 2a): detailed balance holds exactly when each cycle has the same
+    product of rates in both directions.
+
+    Returns
+    -------
+    Lab
+        Its controls are `wind` and `hill`.
+
+    Examples
+    --------
+    >>> import mqsn
+    >>> lab = mqsn.labs.circulation()
+    >>> lab.set(wind=0.5)
+    >>> print(lab.sentence)
+    The cycle 0 → 1 → 2 → 3 → 4 → 5 → 0 is favoured over its reverse. A net flow of 0.097 runs round it for ever.
+    """
     return Lab(
         _draw_circulation,
         wind=Slider("Circulation c", 0.0, -1.0, 1.0, 0.1),
@@ -75,21 +111,26 @@ def _draw_circulation(wind: float, hill: float) -> tuple[Picture, str]:
         for step in 1, -1:
             other = (k + step) % size
             is_uphill = min(other, size - other) > min(k, size - k)
-            yield other, (1 + step * wind) / (1 + hill * is_uphill)
+            yield other, (1 + step * wind) / (1 + hill if is_uphill else 1)
 
     chain = MarkovChain.from_rates({(k, other): rate for k in range(size) for other, rate in rule(k)})
-    verdict, pi, sheet = check_kolmogorov(chain), chain.equilibrium(), Sheet(chain, step=135)
+    verdict = check_kolmogorov(chain)
+    pi = chain.equilibrium()
+    sheet = Sheet(chain, step=135)
     weights = shades(sheet, chain._pi)
     stressed = flow_stresses(sheet, weights, MUTED if verdict.witness else BLUE)
-    for pair in pairwise(verdict.witness.states if verdict.witness else ()):
-        stressed[pair] = Stress(BAD, stressed[pair].share)
+    if not verdict:
+        for pair in pairwise(verdict.witness.states):
+            stressed[pair] = Stress(BAD, stressed[pair].share)
     ring = sheet.picture(sheet.arrows(stressed), sheet.rate_labels(sheet.rates), sheet.states(weights))
 
-    products, lines = [], []
+    lines = []
     for name, step in [("Clockwise", 1), ("Anticlockwise", -1)]:
         rates = [chain.rate(step * k % size, step * (k + 1) % size) for k in range(size)]
-        products.append(math.prod(rates))
-        lines += [heading(f"{name}: {show(products[-1], 3)}"), caption(" × ".join(show(rate, 3) for rate in rates), "")]
+        lines += [
+            heading(f"{name}: {show(math.prod(rates), 3)}"),
+            caption(" × ".join(show(rate, 3) for rate in rates), ""),
+        ]
     title = ruling(verdict, "Products of the rates around the ring")
     picture = beside(ring, above(title, *lines), gap=30)
     if verdict:
@@ -102,7 +143,25 @@ def _draw_circulation(wind: float, hill: float) -> tuple[Picture, str]:
 
 
 def shared_buffer() -> Lab:
-    """Two queues, and a boundary on their total that can be dragged."""
+    """Two queues, and a boundary on their total that can be dragged.
+
+    Truncation (Theorem 2a.5, lecture 2a): in a reversible chain, multiplying the rates out of a set by r multiplies
+    the weights outside it by r.
+
+    Returns
+    -------
+    Lab
+        Its controls are `load_1`, `load_2`, `factor` and `state`.
+
+    Examples
+    --------
+    >>> import mqsn
+    >>> lab = mqsn.labs.shared_buffer()
+    >>> lab.set(factor=0.5)
+    >>> print(lab.sentence)
+    Solved by brute force, every state inside the boundary is 1.190 times as likely as before, and every state
+    outside it 0.595 times.
+    """
     return Lab(
         _draw_shared_buffer,
         load_1=Slider("Load ρ₁", 0.8, 0.2, 1.6, 0.1),
@@ -117,12 +176,15 @@ def _draw_shared_buffer(load_1: float, load_2: float, factor: float, state: Stat
 
     def rule(n: State) -> Iterator[tuple[State, float]]:
         for j, load in (1, load_1), (2, load_2):
-            yield moved(n, 0, j), load * (n[j - 1] < room)
-            yield moved(n, j, 0), n[j - 1] > 0
+            if n[j - 1] < room:
+                yield moved(n, 0, j), load
+            if n[j - 1] > 0:
+                yield moved(n, j, 0), 1
 
     whole = MarkovChain.from_rule(rule, (0, 0))
     chain = whole.truncated(lambda n: sum(n) <= buffer, factor)
-    before, after, sheet = whole.equilibrium(), chain.equilibrium(), Sheet(whole, step=84)
+    before, after = whole.equilibrium(), chain.equilibrium()
+    sheet = Sheet(whole, step=84)
     top = max(after.values())
     weights = {n: float(after[n] / top) for n in whole.states}
     sheet.rates = {pair: chain.rate(*pair) for pair in sheet.rates if pair[0] in after and pair[1] in after}
@@ -150,7 +212,23 @@ def _draw_shared_buffer(load_1: float, load_2: float, factor: float, state: Stat
 
 
 def loss_network() -> Lab:
-    """Three kinds of patient who need a bed, a monitor or both: their losses against the number of beds."""
+    """Three kinds of patient who need a bed, a monitor or both: their losses against the number of beds.
+
+    Theorem 2a.7, lecture 2a: on the states that fit, pi(n) is in proportion to the product of A_r^n_r / n_r!.
+
+    Returns
+    -------
+    Lab
+        Its controls are `beds`, `monitors` and `both`.
+
+    Examples
+    --------
+    >>> import mqsn
+    >>> lab = mqsn.labs.loss_network()
+    >>> lab.set(beds=8)
+    >>> print(lab.sentence)
+    With c₁ = 8 the three kinds lose 7.4%, 27.0%, 31.1%. The Erlang fixed point gives 8.0%, 26.5%, 32.4%.
+    """
     return Lab(
         _draw_loss_network,
         beds=Slider("Beds c₁", 6, 1, 14),

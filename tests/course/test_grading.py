@@ -11,7 +11,8 @@ from unittest import mock
 import pytest
 
 from mqsn.cli import main
-from mqsn.course.grading import intake, running
+from mqsn.course.grading import running
+from mqsn.limits import SUBMISSION_BYTES
 from release_exercises import EXERCISES
 
 NAME, FULL = "01_preliminaries", 19
@@ -92,7 +93,7 @@ CLASS = {  # file: content, score, what its status must say
     "lecture.ipynb": ((EXERCISES.parent / "lectures" / f"{NAME}.ipynb").read_bytes(), 0, "not an exercise"),
     "legacy.ipynb": (saved(filled("Zoë")).decode().encode("cp1252", "replace"), 0, "not UTF-8"),
     "essay.pdf": (b"%PDF-1.4", 0, "not a notebook"),
-    "huge.ipynb": (b" " * (intake.MOST_BYTES + 1), 0, "too large"),
+    "huge.ipynb": (b" " * (SUBMISSION_BYTES.most + 1), 0, "too large"),
 }
 if sys.platform == "win32":  # which has no limit on memory
     del CLASS["memory.ipynb"]

@@ -4,14 +4,18 @@ import signal
 import subprocess
 import sys
 from fractions import Fraction
+from itertools import permutations
+from types import GeneratorType
 
 import nbformat
 import numpy as np
 import pytest
+import sympy
 
 import mqsn
 from mqsn.course import answers
 from mqsn.course.draws import Draw
+from mqsn.course.judging import check_reversible, holds
 from mqsn.course.sheets import SHEETS
 from mqsn.course.tasks import Value
 from release_exercises import EXERCISES, student_version
@@ -109,6 +113,61 @@ def test_answers_are_compared_as_values():
         assert check("01_preliminaries", "mean_holding", value)
     assert "significant digits" in check("01_preliminaries", "mean_holding", float(f"{right:.2g}")).message
     assert not check("01_preliminaries", "mean_holding", right, student="a neighbour")
+
+
+def rewritten(value, kind):
+    """The same result, with each of its floats as another kind of number."""
+    if isinstance(value, float):
+        return kind(value)
+    if isinstance(value, np.ndarray):
+        return np.array(rewritten(value.tolist(), kind))
+    if isinstance(value, dict):
+        return {key: rewritten(entry, kind) for key, entry in value.items()}
+    if isinstance(value, tuple):
+        return tuple(rewritten(entry, kind) for entry in value)
+    if isinstance(value, list | GeneratorType):
+        return [rewritten(entry, kind) for entry in value]
+    return value
+
+
+def float32(value):
+    return np.float32(value) if abs(value) < 1e38 else value
+
+
+def giving(kind, answer):
+    if callable(answer):
+        return lambda *arguments: rewritten(answer(*arguments), kind)
+    return rewritten(answer, kind)
+
+
+@pytest.mark.parametrize("kind", [float32, sympy.Rational])
+@pytest.mark.parametrize("name", SHEETS)
+def test_other_kinds_of_number_are_judged_like_floats(name, kind):
+    solutions = run("solutions", name, "Zoë")
+    for task in SHEETS[name]:
+        check(name, task.name, giving(kind, solutions[task.name]), "require")
+        given = vars(mqsn.Worksheet(name, "Zoë").given(task.name))
+        for message, slip in task.slips.items():
+            answer = slip(*given.values()) if isinstance(task, Value) else slip
+            assert message in check(name, task.name, giving(kind, answer)).message
+
+
+def test_rounding_does_not_make_a_reversible_chain_a_counterexample():
+    def ring(size):
+        rates = {(k, (k + step) % size): 1.0 for k in range(size) for step in (1, -1)}
+        return rates | {(0, 1): np.nextafter(np.float32(1), np.float32(2))}
+
+    assert "reversible, so it is no counterexample" in check("02_reversibility", "impostor", ring).message
+
+
+def test_a_cycle_that_is_uneven_by_rounding_hides_no_other():
+    for first, second in (1 + 1e-7, 2), (2, 1 + 1e-7):
+        rates = {(x, y): 1 for triangle in ((0, 1, 2), (2, 3, 4)) for x, y in permutations(triangle, 2)}
+        assert not holds(check_reversible(mqsn.MarkovChain.from_rates(rates | {(0, 1): first, (3, 4): second})))
+
+
+def test_a_weight_that_is_nan_gets_its_likely_cause():
+    assert "divide 0 by 0" in check("01_preliminaries", "ring_weight", lambda k, rates: np.float32("nan")).message
 
 
 def test_any_scale_will_do():

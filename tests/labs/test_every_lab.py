@@ -1,5 +1,6 @@
 """Finds all the labs by itself, and drives their widgets."""
 
+import functools
 import importlib
 import inspect
 import pkgutil
@@ -9,7 +10,7 @@ from xml.etree import ElementTree
 
 import pytest
 
-from lab_controls import click_state, controls, positions, press_reset
+from lab_controls import click_state, controls, positions, press_reset, view
 from mqsn import labs
 
 MODULES = [importlib.import_module(f"mqsn.labs.{m.name}") for m in pkgutil.iter_modules(labs.__path__)]
@@ -27,9 +28,9 @@ def drawn(lab):
     markup = lab.picture._markup()
     root = ElementTree.fromstring(markup)
     assert root.get("aria-label")
-    assert lab._viewer.sentence
+    assert view(lab).viewer.sentence
     assert not re.search(r"\b(nan|inf)\b", markup + lab.sentence)
-    return "".join(ElementTree.tostring(child, encoding="unicode") for child in root)
+    return markup.partition(">")[2]  # without the outer tag, which holds the description
 
 
 def test_the_labs_found_are_the_labs_exported():
@@ -53,13 +54,14 @@ def test_each_control_changes_the_picture_and_reset_brings_it_back(make):
 @every_lab
 def test_corners_and_random_positions_all_work(make):
     lab, rng = make(), random.Random(1)
+    lab._draw = functools.cache(lab._draw)  # with few controls, the walk often returns to a corner
     seen = set()
     for turn in range(16):
         for widget in rng.sample(controls(lab), len(controls(lab))):
             every = positions(widget)
             widget.value = every[-turn] if turn < 2 else rng.choice([every[0], every[-1]] if turn < 8 else every)
             seen.add(drawn(lab))
-        if lab._viewer.can_pick and lab.picture._states:
+        if view(lab).viewer.can_pick and lab.picture._states:
             click_state(lab, rng.choice(list(lab.picture._states.values())))
             seen.add(drawn(lab))
     assert len(seen) > 8

@@ -5,7 +5,7 @@ from matplotlib import pyplot
 
 import mqsn
 from examples import ring
-from lab_controls import click_state, control
+from lab_controls import click_state, control, view
 from mqsn import ModelError, labs
 from mqsn.labs import Choice, Lab, Routing, Slider
 from reference_cases import near
@@ -33,7 +33,7 @@ def test_a_bug_is_shown_and_raised():
     lab = queue_lab()
     with pytest.raises(ZeroDivisionError):
         control(lab, "Rate").value = 1.5
-    assert "ZeroDivisionError" in lab._viewer.sentence
+    assert "ZeroDivisionError" in view(lab).viewer.sentence
 
 
 def test_the_output_carries_a_saved_picture_and_a_fixed_text_beside_the_widget():
@@ -78,6 +78,7 @@ def test_a_matplotlib_figure_is_a_picture_and_is_not_left_open():
         (lambda: Choice("x", ["a"], "b"), "Choose from 'a'"),
         (lambda: Routing([[0.7, 0.7], [0, 0]]), "adds up to 1.4"),
         (lambda: Routing([[0]], [(1, 2)]), "link"),
+        (lambda: Routing([[0]], step=0), "step"),
         (lambda: Lab(print, x=(0, 1)), "must be a Slider"),
         (lambda: queue_lab().set(rat=1), "no control 'rat'"),
         (lambda: queue_lab().set(rate=9), "Rate is 9"),
@@ -143,9 +144,9 @@ def test_a_choice_between_tuples():
 
 def test_the_viewer_is_sent_only_the_changes_and_they_add_up_to_the_picture():
     lab = mqsn.labs.triangles()
-    first = lab._viewer.base
+    first = view(lab).viewer.base
     for values, is_small in ({"arrival_1": 1.1}, True), ({"arrival_1": 1.2}, True), ({"balance": "global"}, False):
         lab.set(**values)
-        tags = dict(enumerate(lab._viewer.base.split("<"))) | dict(json.loads(lab._viewer.edits))
+        tags = dict(enumerate(view(lab).viewer.base.split("<"))) | dict(json.loads(view(lab).viewer.edits))
         assert "<".join(tags.values()) == lab.picture._markup()
-        assert (lab._viewer.base == first) == is_small and len(lab._viewer.edits) < len(first) / 3
+        assert (view(lab).viewer.base == first) == is_small and len(view(lab).viewer.edits) < len(first) / 3

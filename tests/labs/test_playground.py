@@ -8,13 +8,13 @@ import numpy as np
 import pytest
 
 import mqsn
-from lab_controls import control, controls, positions, press_reset
+from lab_controls import control, controls, positions, press_reset, view
 from mqsn.labs import playground
 from mqsn.labs.builder.design import PRESETS
 
 
 def notes(lab):
-    return lab._notes.outputs[0]["data"]["text/markdown"]
+    return view(lab).notes.outputs[0]["data"]["text/markdown"]
 
 
 def marks(lab):
@@ -22,7 +22,7 @@ def marks(lab):
 
 
 def cell(lab, tooltip):
-    (widget,) = (own for own in controls(lab) if own.tooltip == tooltip)
+    (widget,) = (widget for widget in controls(lab) if widget.tooltip == tooltip)
     return widget
 
 
@@ -34,7 +34,7 @@ def test_the_code_builds_the_model_and_the_marks_agree_with_its_chain(preset):
     chain = lab.model.chain(limit=lab.model._room or 3)
     verdicts = mqsn.check_all(chain, lab.model.equilibrium())
     holding = lab.model.has_product_form, verdicts["partial balance"], verdicts["detailed balance"]
-    assert marks(lab) == ["yes" if own else "no" for own in holding]
+    assert marks(lab) == ["yes" if holds else "no" for holds in holding]
     links = re.findall(r"\]\((.*?)\)", notes(lab))
     assert len(links) == 3 and all((Path(__file__).parents[2] / "lectures" / link).exists() for link in links)
 
@@ -104,7 +104,7 @@ def test_any_edits_give_a_picture_and_reset_undoes_them(preset):
     at_rest, simulated = (lab.picture._markup(), notes(lab)), control(lab, "Events")
     simulated.value = 2000
     for _ in range(50):
-        widget = rng.choice([own for own in controls(lab) if not own.disabled and own is not simulated])
+        widget = rng.choice([field for field in controls(lab) if not field.disabled and field is not simulated])
         widget.value = rng.choice(positions(widget)[:40])
         assert ElementTree.fromstring(lab.picture._markup()).get("aria-label") and lab.sentence
         assert not re.search(r"\b(nan|inf)\b", lab.picture._markup() + lab.sentence)
@@ -131,8 +131,8 @@ def test_a_closed_network_shows_the_rest_of_each_row_going_to_queue_1():
     assert [cell(lab, f"From {i} to 1").value for i in (1, 2, 3, 4)] == [0, 0.75, 1, 1]
 
 
-@pytest.mark.parametrize("view", ["measures", "states"])
-def test_a_queue_that_is_held_up_is_not_shown_as_healthy(view):
+@pytest.mark.parametrize("shown", ["measures", "states"])
+def test_a_queue_that_is_held_up_is_not_shown_as_healthy(shown):
     lab = playground()
-    lab.set(design=PRESETS["Tandem with blocking"].with_row(0, capacity=np.inf), view=view)
+    lab.set(design=PRESETS["Tandem with blocking"].with_row(0, capacity=np.inf), view=shown)
     assert "may be unstable" in lab.sentence and "load 0.67" not in lab.picture.svg

@@ -26,22 +26,26 @@ def grade_all(source: Path, out: Path, jobs: int, timeout: int, memory: int) -> 
             submission.problems.append(f"could not be run: {str(error)[:200] or type(error).__name__}")
         return submission
 
-    names = Counter((own.assignment, normalised(own.student)) for own in submissions if own.student and own.assignment)
-    for own in submissions:
-        if names[own.assignment, normalised(own.student)] > 1:
-            own.problems.append("duplicate name")
-
+    _flag_duplicates(submissions)
     pool = ThreadPoolExecutor(jobs, initializer=_give_event_loop)  # each thread only waits for its kernel
     try:
-        for done, future in enumerate(as_completed([pool.submit(grade, own) for own in submissions]), start=1):
-            own = future.result()
-            line = "[{}/{}] {} of {}  {}  ({})".format(
-                done, len(submissions), *report.scores(own), own.file, report.status(own)
-            )
-            print("".join(c if c.isprintable() else "?" for c in line), flush=True)
+        futures = [pool.submit(grade, submission) for submission in submissions]
+        for done, future in enumerate(as_completed(futures), start=1):
+            graded = future.result()
+            score, most = report.scores(graded)
+            line = f"[{done}/{len(submissions)}] {score} of {most}  {graded.file}  ({report.status(graded)})"
+            print("".join(letter if letter.isprintable() else "?" for letter in line), flush=True)
     finally:
         pool.shutdown(cancel_futures=True)
     return submissions, report.write(submissions, out)
+
+
+def _flag_duplicates(submissions: list[Submission]) -> None:
+    named = [submission for submission in submissions if submission.student and submission.assignment]
+    handed_in = Counter((submission.assignment, normalised(submission.student)) for submission in named)
+    for submission in named:
+        if handed_in[submission.assignment, normalised(submission.student)] > 1:
+            submission.problems.append("duplicate name")
 
 
 def _give_event_loop() -> None:

@@ -2,14 +2,14 @@
 
 import io
 import zipfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from pathlib import Path, PurePosixPath
 from typing import IO, Any, NamedTuple
 
 from mqsn.errors import ModelError
+from mqsn.limits import BATCH_BYTES, BATCH_FILES, SUBMISSION_BYTES
 
-MOST_BYTES, MOST_TOTAL_BYTES, MOST_FILES = 30_000_000, 1_000_000_000, 10_000
 CLUTTER = {"__macosx", ".ipynb_checkpoints", ".ds_store", "thumbs.db", "desktop.ini", ".git", ".mqsn-course.json"}
 
 
@@ -22,8 +22,9 @@ class File(NamedTuple):
 def files(submissions: Path, skip: Path) -> Iterator[File]:
     """All that may be someone's work, except what lies in `skip`."""
     if submissions.is_dir():
-        paths = sorted(p for p in submissions.rglob("*") if p.is_file() and not _is_report(p, skip))
-        found = _read_all([(p.relative_to(submissions).as_posix(), partial(p.open, "rb")) for p in paths], depth=2)
+        paths = sorted(path for path in submissions.rglob("*") if path.is_file() and not _is_report(path, skip))
+        entries = [(path.relative_to(submissions).as_posix(), partial(path.open, "rb")) for path in paths]
+        found = _read_all(entries, depth=2)
     elif not submissions.is_file():
         raise ModelError(f"There is no folder or file {submissions}.")
     elif submissions.suffix.lower() == ".ipynb":
@@ -33,10 +34,12 @@ def files(submissions: Path, skip: Path) -> Iterator[File]:
     else:
         raise ModelError(f"{submissions} is not a folder, a notebook or a readable zip file.")
     total = 0
-    for count, file in enumerate(found):
+    for count, file in enumerate(found, start=1):
         total += len(file.content)
-        if count >= MOST_FILES or total > MOST_TOTAL_BYTES:
-            raise ModelError(f"{submissions} holds over {MOST_FILES:,} files or 1 GB. Grade it in parts.")
+        if not BATCH_FILES.allows(count):
+            raise BATCH_FILES.passed(str(submissions), "Grade it in parts.")
+        if not BATCH_BYTES.allows(total):
+            raise BATCH_BYTES.passed(str(submissions), "Grade it in parts.")
         yield file
 
 
@@ -59,21 +62,23 @@ def _name(entry: zipfile.ZipInfo) -> str:
     return name.replace("\\", "/")
 
 
-def _read_all(entries: list[tuple[str, Callable[[], Any]]], depth: int) -> Iterator[File]:
+def _is_clutter(name: str) -> bool:
+    """A folder, or a file that a system or a program has left behind."""
+    parts = PurePosixPath(name.lower()).parts
+    if not parts or name.endswith("/"):
+        return True
+    return parts[-1].startswith(("._", "~$")) or not CLUTTER.isdisjoint(parts)
+
+
+def _read_all(entries: Sequence[tuple[str, Callable[[], Any]]], depth: int) -> Iterator[File]:
     for name, opened in entries:
-        parts = PurePosixPath(name).parts
-        if (
-            not parts
-            or name.endswith("/")
-            or CLUTTER.intersection(map(str.lower, parts))
-            or parts[-1][:2] in ("._", "~$")
-        ):
+        if _is_clutter(name):
             continue
         try:
             with opened() as stream:
-                content = stream.read(MOST_BYTES + 1)  # whatever size a zip claims
-            if len(content) > MOST_BYTES:
-                yield File(name, b"", f"too large: over {MOST_BYTES // 10**6} MB")
+                content = stream.read(SUBMISSION_BYTES.most + 1)  # whatever size a zip claims
+            if not SUBMISSION_BYTES.allows(len(content)):
+                yield File(name, b"", f"too large: over {SUBMISSION_BYTES.most // 10**6} MB")
             elif name.lower().endswith(".zip") and depth:
                 yield from _unzipped(io.BytesIO(content), f"{name}/", depth - 1)
             else:

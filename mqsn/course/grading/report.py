@@ -7,13 +7,13 @@ import re
 import sys
 from collections.abc import Sequence
 from html import escape
-from itertools import count
 from pathlib import Path
 
 from mqsn.course.grading.submission import Submission
 from mqsn.course.sheets import SHEETS
 
 COLUMNS = ["file", "student", "assignment", "score", "max_score", "status"]
+HIDDEN_TESTS = r"(?ms)^[ \t]*### BEGIN HIDDEN TESTS.*?### END HIDDEN TESTS"
 STYLE = (
     ":root{color-scheme:light dark}"
     "body{font:16px/1.5 system-ui,sans-serif;max-width:50em;margin:2em auto;padding:0 1em}"
@@ -26,26 +26,35 @@ def status(submission: Submission) -> str:
 
 
 def scores(submission: Submission) -> tuple[int, int]:
-    return round(sum(submission.points.values())), sum(task.points for task in SHEETS.get(submission.assignment, ()))
+    """The points earned, and the most there are."""
+    tasks = SHEETS.get(submission.assignment, ())
+    return round(sum(submission.points.values())), sum(task.points for task in tasks)
 
 
 def write(submissions: Sequence[Submission], out: Path) -> Path:
     """Gives the file of the table."""
     assignments = {submission.assignment for submission in submissions}
-    tasks = [task.name for name, own in SHEETS.items() if name in assignments for task in own]
+    tasks = [task.name for name in SHEETS if name in assignments for task in SHEETS[name]]
     table = io.StringIO()
     writer = csv.writer(table)
     writer.writerow(COLUMNS + tasks)
-    for own in submissions:
-        points = [round(own.points[task]) if task in own.points else "" for task in tasks]
-        writer.writerow([*map(_as_text, (own.file, own.student, own.assignment)), *scores(own), status(own), *points])
+    for submission in submissions:
+        names = [_as_text(name) for name in (submission.file, submission.student, submission.assignment)]
+        points = [round(submission.points[task]) if task in submission.points else "" for task in tasks]
+        writer.writerow([*names, *scores(submission), status(submission), *points])
     # The byte order mark tells Excel that it is UTF-8.
     saved = _save(out / "grades.csv", table.getvalue().encode("utf-8-sig", errors="replace"))
-    for number, own in enumerate(submissions, start=1):
-        name = os.fsdecode((own.student or Path(own.file).stem).encode(sys.getfilesystemencoding(), "ignore"))
-        slug = re.sub(r"\W+", "_", name).strip("_")[:40]
-        _save(out / "feedback" / f"{number:03}_{slug}.html", _page(own).encode(errors="replace"))
+    for number, submission in enumerate(submissions, start=1):
+        page = _page(submission).encode(errors="replace")
+        _save(out / "feedback" / f"{number:03}_{_file_name(submission)}.html", page)
     return saved
+
+
+def _file_name(submission: Submission) -> str:
+    """The student's name, in letters that this system allows in the name of a file."""
+    name = submission.student or Path(submission.file).stem
+    name = os.fsdecode(name.encode(sys.getfilesystemencoding(), "ignore"))
+    return re.sub(r"\W+", "_", name).strip("_")[:40]
 
 
 def _as_text(cell: str) -> str:
@@ -68,7 +77,10 @@ def _save(path: Path, content: bytes) -> Path:
 
 
 def _unused(path: Path, pattern: str) -> Path:
-    return next(other for k in count(1) if not (other := path.with_name(pattern.format(k))).exists())
+    number = 1
+    while path.with_name(pattern.format(number)).exists():
+        number += 1
+    return path.with_name(pattern.format(number))
 
 
 def _page(submission: Submission) -> str:
@@ -82,14 +94,12 @@ def _page(submission: Submission) -> str:
     for task in SHEETS.get(submission.assignment, ()):
         points = round(submission.points.get(task.name, 0))
         parts.append(f"<h2>{'✓' if points else '✗'} {task.name}: {points} of {task.points}</h2>")
-        parts += [f"<pre>{escape(submission.messages[task.name])}</pre>"] if task.name in submission.messages else []
-        # A submitted copy of the solutions would otherwise show what it holds.
-        code = re.sub(
-            r"(?ms)^[ \t]*### BEGIN HIDDEN TESTS.*?### END HIDDEN TESTS",
-            "",
-            "\n\n".join(source for own, source in submission.code if own == task.name),
-        )
-        parts += [f"<details><summary>Your code</summary><pre>{escape(code[:20_000])}</pre></details>"] * bool(code)
+        if task.name in submission.messages:
+            parts.append(f"<pre>{escape(submission.messages[task.name])}</pre>")
+        code = "\n\n".join(source for name, source in submission.code if name == task.name)
+        code = re.sub(HIDDEN_TESTS, "", code)  # a submitted copy of the solutions would otherwise show them
+        if code:
+            parts.append(f"<details><summary>Your code</summary><pre>{escape(code[:20_000])}</pre></details>")
     if submission.assignment:
         parts.append(
             f"<h2>Written proof, marked by hand</h2><pre>{escape(submission.proof[:50_000] or 'Not answered.')}</pre>"

@@ -23,8 +23,8 @@ from mqsn.course.grading.submission import CHECK, Submission, defines, grade_id,
 from mqsn.course.sheets import SHEETS
 from mqsn.course.worksheet import NOT_ANSWERED
 
-MOST_RESTARTS, MOST_STARTS = 12, 3
-OWN_CELLS, OWN_SECONDS = 2, 600  # the first cells are ours, and a slow start is not the student's fault
+TRIES_TO_RUN, TRIES_TO_START = 12, 3
+SETUP_CELLS, SETUP_SECONDS = 2, 600  # the first cells are ours, and a slow start is not the student's fault
 PREAMBLE = """
 get_ipython().ask_exit = lambda: None  # exit() would end the kernel only later, during an innocent cell
 try:
@@ -54,7 +54,9 @@ class _Execute(Execute):
         return super().preprocess_cell(cell, resources, index)
 
     def process_message(self, msg: Any, cell: Any, cell_index: int) -> Any:
-        return super().process_message(msg, cell, cell_index) if msg["msg_type"] in ("error", "status") else None
+        if msg["msg_type"] in ("error", "status"):
+            return super().process_message(msg, cell, cell_index)
+        return None
 
     def setup_kernel(self, **options: Any) -> Any:
         quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
@@ -65,64 +67,86 @@ def grade(submission: Submission, timeout: int, memory: int) -> None:
     """Fill in its points, messages and problems."""
     tasks = [task.name for task in SHEETS[submission.assignment]]
     submission.points = dict.fromkeys(tasks, 0)
-    cells, failed_starts = _rebuilt(submission, memory), 0
-    for _ in range(MOST_RESTARTS):
+    cells = _rebuilt(submission, memory)
+    failed_starts = 0
+    for _ in range(TRIES_TO_RUN):
         notebook = nbformat.v4.new_notebook(cells=deepcopy([cell for _, cell in cells]))
-        for cell in notebook.cells[:OWN_CELLS]:
-            cell.metadata["is_own"] = True
-        executor = _Execute(
-            kernel_name="python3",
-            kernel_manager_class=OwnKernel,
-            timeout_func=lambda cell: OWN_SECONDS if cell.metadata.get("is_own") else timeout,
-            interrupt_on_timeout=False,  # raise, where nbgrader would go on with a kernel that may still be busy
-            shutdown_kernel="immediate",
-            log=_silent_log(),
-        )
+        for cell in notebook.cells[:SETUP_CELLS]:
+            cell.metadata["is_setup"] = True
+        executor = _executor(timeout)
         try:
             with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
                 executor.preprocess(notebook, {"metadata": {"path": folder}})
-            break
         except (CellTimeoutError, RuntimeError) as stop:  # a dead kernel is a RuntimeError
-            if executor.current < OWN_CELLS:  # kernels that start together can pick the same port
-                if (failed_starts := failed_starts + 1) == MOST_STARTS:
+            if executor.current < SETUP_CELLS:  # kernels that start together can pick the same port
+                failed_starts += 1
+                if failed_starts == TRIES_TO_START:
                     raise
-            elif isinstance(stop, CellTimeoutError):
+                continue
+            task, _ = cells.pop(executor.current)
+            if isinstance(stop, CellTimeoutError):
                 message = f"A cell did not finish in {timeout} seconds, and was left out. Is there an endless loop?"
-                _note(submission, cells.pop(executor.current)[0], "timeout", message)
+                _note(submission, task, "timeout", message)
             else:
-                _note(
-                    submission,
-                    cells.pop(executor.current)[0],
-                    "kernel died",
-                    "A cell killed the kernel, and was left out.",
-                )
-    else:
-        submission.problems.append("gave up: the kernel had to be restarted too often")
-        return
-    for error in (output for cell in notebook.cells[:OWN_CELLS] for output in cell.outputs):
-        raise RuntimeError(f"{error.ename}: {error.evalue}")
-    for (task, _), cell in zip(cells, notebook.cells, strict=True):
-        error = next((output for output in cell.outputs if output.output_type == "error"), None)
+                _note(submission, task, "kernel died", "A cell killed the kernel, and was left out.")
+        else:
+            _read_results(submission, [task for task, _ in cells], notebook.cells)
+            return
+    submission.problems.append("gave up: the kernel had to be restarted too often")
+
+
+def _executor(timeout: int) -> _Execute:
+    return _Execute(
+        kernel_name="python3",
+        kernel_manager_class=OwnKernel,
+        timeout_func=lambda cell: SETUP_SECONDS if cell.metadata.get("is_setup") else timeout,
+        interrupt_on_timeout=False,  # raise, where nbgrader would go on with a kernel that may still be busy
+        shutdown_kernel="immediate",
+        log=_silent_log(),
+    )
+
+
+def _read_results(submission: Submission, tasks: list[str], cells: list[Any]) -> None:
+    """`tasks` has the task of each cell."""
+    for cell in cells[:SETUP_CELLS]:
+        if error := _error_of(cell):
+            raise RuntimeError(f"{error.ename}: {error.evalue}")
+    for task, cell in zip(tasks, cells, strict=True):
+        error = _error_of(cell)
         if grade_id(cell).startswith(CHECK):
             submission.points[task] = determine_grade(cell)[0]
-            if error and not (error.evalue == NOT_ANSWERED and task in submission.messages):
-                message = error.evalue if error.ename == "AssertionError" else f"The check stopped with {error.ename}."
-                cause = next((cause for sign, cause in SIGNS.items() if sign in message), "")
-                _note(submission, task, cause if error.ename == "AssertionError" else "error", message)
+            if error:
+                _note_failed_check(submission, task, error)
         elif error:
             cause = "out of memory" if "MemoryError" in error.ename else "error"
             _note(submission, task, cause, f"A cell stopped with {error.ename}: {error.evalue}")
 
 
+def _error_of(cell: Any) -> Any:
+    return next((output for output in cell.outputs if output.output_type == "error"), None)
+
+
+def _note_failed_check(submission: Submission, task: str, error: Any) -> None:
+    if error.evalue == NOT_ANSWERED and task in submission.messages:  # which already says why
+        return
+    if error.ename == "AssertionError":
+        cause = next((cause for sign, cause in SIGNS.items() if sign in error.evalue), "")
+        _note(submission, task, cause, error.evalue)
+    else:
+        _note(submission, task, "error", f"The check stopped with {error.ename}.")
+
+
 def _note(submission: Submission, task: str, cause: str, message: str) -> None:
     submission.messages[task] = f"{submission.messages.get(task, '')}\n{message[:2000]}".strip()
-    if cause and (problem := f"{cause} in {task or 'an extra cell'}") not in submission.problems:
+    problem = f"{cause} in {task or 'an extra cell'}"
+    if cause and problem not in submission.problems:
         submission.problems.append(problem)
 
 
 def _silent_log() -> logging.Logger:
     log = logging.getLogger(__name__)
-    log.propagate, log.handlers = False, [logging.NullHandler()]
+    log.propagate = False
+    log.handlers = [logging.NullHandler()]
     return log
 
 

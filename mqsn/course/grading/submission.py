@@ -3,7 +3,6 @@
 import ast
 import json
 import re
-from collections import Counter
 from dataclasses import dataclass, field
 from functools import cache
 from typing import Any
@@ -58,9 +57,10 @@ def read(file: File) -> Submission:
         submission.problems.append(f"corrupt file: {fault}" if ".ipynb" in file.name.lower() else "not a notebook")
         return submission
 
-    code = [(own_id, source) for kind, own_id, source in cells if kind == "code"]
-    submission.student = next(filter(normalised, (_student(source) for _, source in reversed(code))), "").strip()
-    submission.assignment = _assignment([source for _, source in code])
+    code = [(cell_id, source) for kind, cell_id, source in cells if kind == "code"]
+    sources = [source for _, source in code]
+    submission.student = _student(sources)
+    submission.assignment = _assignment(sources)
     if not submission.assignment:
         submission.problems.append("not an exercise notebook")
         return submission
@@ -78,7 +78,16 @@ def _text(source: Any) -> str:
     return text.encode(errors="replace").decode()  # JSON can hold halves of characters, and files cannot
 
 
-def _student(source: str) -> str:
+def _student(sources: list[str]) -> str:
+    """The last name that is not blank."""
+    for source in reversed(sources):
+        name = _name_in(source)
+        if normalised(name):
+            return name.strip()
+    return ""
+
+
+def _name_in(source: str) -> str:
     for written in reversed(re.findall(r"^student\s*(?::\s*str\s*)?=(.*)$", source, flags=re.M)):
         try:
             name = ast.literal_eval(written.strip())
@@ -95,23 +104,35 @@ def defines(source: str, name: str) -> bool:
 
 def _assignment(sources: list[str]) -> str:
     """The one whose worksheet is opened; failing that, the one of which most answers are there."""
-    opened = [
-        name for source in sources for name in re.findall(r"""Worksheet\(\s*["'](\w+)""", source) if name in SHEETS
-    ]
-    answers = Counter(
-        name for name, tasks in SHEETS.items() for task in tasks if any(defines(own, task.name) for own in sources)
-    )
-    return next(iter(opened), "") or next((name for name, count in answers.most_common(1) if count >= 3), "")
+    for source in sources:
+        for name in re.findall(r"""Worksheet\(\s*["'](\w+)""", source):
+            if name in SHEETS:
+                return name
+
+    def answers(assignment: str) -> int:
+        return sum(_is_defined(task.name, sources) for task in SHEETS[assignment])
+
+    likeliest = max(SHEETS, key=answers)
+    return likeliest if answers(likeliest) >= 3 else ""
+
+
+def _is_defined(name: str, sources: list[str]) -> bool:
+    return any(defines(source, name) for source in sources)
 
 
 def _by_task(code: list[tuple[str, str]], assignment: str) -> list[tuple[str, str]]:
     """The student's own code in its own order, each cell with the task that it answers or leads up to."""
-    cells, names = notebook_of(assignment, "exercises").cells, [task.name for task in SHEETS[assignment]]
+    cells = notebook_of(assignment, "exercises").cells
+    names = [task.name for task in SHEETS[assignment]]
     untouched = {cell.source.strip() for cell in cells if not grade_id(cell).startswith("given-")}
-    labelled, task = [], ""
-    for own_id, source in reversed(code):
+    labelled = []
+    task = ""
+    for cell_id, source in reversed(code):
         if source.strip() not in untouched:
-            own = next((name for name in names if defines(source, name)), own_id.removeprefix(CHECK))
-            task = own if own in names else task
+            answered = [name for name in names if defines(source, name)]
+            if answered:
+                task = answered[0]
+            elif cell_id.removeprefix(CHECK) in names:
+                task = cell_id.removeprefix(CHECK)
             labelled.append((task, re.sub(ONLY_A_CHECK, "", source, flags=re.M)))
     return labelled[::-1]

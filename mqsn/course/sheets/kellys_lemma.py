@@ -1,12 +1,17 @@
+"""The tasks of exercise 4, on Kelly's lemma."""
+
 import math
 from typing import Any
 
 import numpy as np
 
 from mqsn import BCMPNetwork, Discipline, MarkovChain, MulticlassQueue, OpenNetwork, RoutedNetwork, check_kellys_lemma
-from mqsn.course.answers import Answer
+from mqsn.arithmetic import TYPED
+from mqsn.course.answers import Answer, WrongError
 from mqsn.course.draws import Draw
-from mqsn.course.tasks import Formula, Rule, Task, Value, Weights, parts, require
+from mqsn.course.judging import holds, parts, require
+from mqsn.course.tasks import Formula, Rule, Task, Value, Weights
+from mqsn.inputs import State
 
 PUSHING_IN = Discipline(kappa=lambda n: 1, gamma=lambda k, n: k == 1, delta=lambda k, n: k == min(2, n))
 HURRYING = Discipline(kappa=lambda n: n + 1, gamma=lambda k, n: k == 1, delta=lambda k, n: k == 1)
@@ -37,11 +42,19 @@ def _disasters_backwards(answer: Answer, arrival: float, service: float, disaste
 def _false_certificate(answer: Answer, rates: list[float]) -> None:
     weights, guess = parts(answer(), "weights", "reversed rates")
     chain = MarkovChain.from_rates({(k, (k + 1) % 3): rate for k, rate in enumerate(rates)})
-    verdict = check_kellys_lemma(
-        chain, guess, dict(enumerate(weights)) if isinstance(weights, list | tuple | np.ndarray) else weights
-    )
-    require("flows" not in verdict.failed_conditions or verdict, "The flows do not match.")
-    require(not verdict, "Both conditions hold, so these weights are the equilibrium after all.")
+    if isinstance(weights, list | tuple | np.ndarray):
+        weights = dict(enumerate(weights))
+    verdict = check_kellys_lemma(chain, guess, weights)
+    if any(failure.condition == "flows" and failure.residual > TYPED for failure in verdict.failures):
+        raise WrongError("The flows do not match.", verdict)
+    require(not holds(verdict), "Both conditions hold, so these weights are the equilibrium after all.")
+
+
+def _standing_behind(line: State, arrivals: list[float], services: list[float]) -> list[tuple[State, float]]:
+    moves = [((*line[:2], c, *line[2:]), arrivals[c - 1]) for c in (1, 2)]
+    if line:
+        moves.append((line[1:], services[line[0] - 1]))
+    return moves
 
 
 TASKS: list[Task] = [
@@ -83,12 +96,7 @@ TASKS: list[Task] = [
         truth=lambda arrivals, services: MulticlassQueue(
             arrival_rates=arrivals, service_rates=services, discipline=PUSHING_IN
         ).chain(limit=4),
-        slips={
-            "The newcomer takes position 2 itself, and does not stand behind it.": lambda line, a, mu: [
-                *(((*line[:2], c, *line[2:]), a[c - 1]) for c in (1, 2)),
-                *[(line[1:], mu[line[0] - 1]) for _ in line[:1]],
-            ]
-        },
+        slips={"The newcomer takes position 2 itself, and does not stand behind it.": _standing_behind},
         hints=[
             "Position 2 is index 1 of the tuple.",
             "Slices are safe for short lines too. Only a line with someone in it has a departure.",

@@ -1,3 +1,5 @@
+"""The tasks of exercise 3, on partial balance."""
+
 import math
 from itertools import product
 from typing import Any
@@ -7,7 +9,8 @@ import numpy as np
 from mqsn import ClosedNetwork, MarkovChain, OpenNetwork, check_partial_balance
 from mqsn.course.answers import Answer, as_rates
 from mqsn.course.draws import Draw
-from mqsn.course.tasks import Formula, Rule, RuleTask, Task, Value, Weights, require, same_rates
+from mqsn.course.judging import require, same_rates
+from mqsn.course.tasks import Formula, Rule, RuleTask, Task, Value, Weights
 from mqsn.inputs import State
 
 
@@ -30,7 +33,8 @@ def _fleet(loading: float, driving: int, tipping: float) -> int:
 
 def _pool(first: float, second: float) -> MarkovChain:
     def rule(n: State) -> dict[State, float]:
-        (x, y), speed = n, min(sum(n), 2) / max(sum(n), 1)
+        x, y = n
+        speed = min(sum(n), 2) / max(sum(n), 1)
         return {(x + 1, y): first, (x, y + 1): second, (x - 1, y): x * speed, (x, y - 1): y * speed}
 
     return MarkovChain.from_rule(rule, (0, 0), keep=lambda n: sum(n) <= 6)
@@ -47,7 +51,7 @@ def _held(n: State, arrival: float, first: float, second: float, rooms: list[int
 
 def _repaired(answer: Answer, arrival: float, first: float, second: float, rooms: list[int]) -> None:
     for n in product(*map(range, rooms)):
-        same_rates(n, as_rates(answer, n), as_rates(lambda own: _held(own, arrival, first, second, rooms), n))
+        same_rates(n, as_rates(answer, n), as_rates(lambda state: _held(state, arrival, first, second, rooms), n))
 
     def inside(n: State) -> bool:
         require(

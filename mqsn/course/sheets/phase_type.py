@@ -1,21 +1,30 @@
+"""The tasks of exercise 6, on phase-type times and queues."""
+
 import math
 from typing import Any
 
 import numpy as np
 
 from mqsn import MarkovChain, PhaseType, PhaseTypeQueue, QuasiBirthDeath
+from mqsn.arithmetic import Array
 from mqsn.course.answers import Answer, as_numbers
 from mqsn.course.draws import Draw
-from mqsn.course.tasks import Formula, Rule, Task, Value, parts, require
+from mqsn.course.judging import agree, parts, require
+from mqsn.course.tasks import Formula, Rule, Task, Value
+from mqsn.inputs import State
 
 
 def _form(answer: Answer) -> PhaseType:
     initial, generator = parts(answer(), "initial", "generator")
-    return PhaseType(initial=as_numbers(initial).ravel(), generator=generator)
+    initial = as_numbers(initial).ravel()
+    if agree(initial.sum(), 1):  # or rounding would count as a mass at zero
+        initial = initial / initial.sum()
+    return PhaseType(initial=initial, generator=generator)
 
 
 def _two_phases(draw: Draw) -> dict[str, Any]:
-    p, (a, b, c, d) = draw.chance(), draw.rates(4)
+    p = draw.chance()
+    a, b, c, d = draw.rates(4)
     return {
         "initial": np.array([p, 1 - p]).round(2),
         "generator": np.array([[-a - b, a], [c, -c - d]]).round(2),
@@ -24,29 +33,57 @@ def _two_phases(draw: Draw) -> dict[str, Any]:
 
 
 def _both_done(answer: Answer, single: float, double: float) -> None:
-    time, other = _form(answer), PhaseType.erlang(2, mean=2 / double)
-    for t in 0.1, 0.5, 2:
-        right = (1 - math.exp(-single * t)) * other.cdf(t)
+    times = [0.1, 0.5, 2]
+    for t, given in zip(times, _form(answer).cdf(times), strict=True):
+        single_done = 1 - math.exp(-single * t)
+        double_done = 1 - math.exp(-double * t) * (1 + double * t)
         require(
-            math.isclose(time.cdf(t), right, rel_tol=1e-6),
-            f"Your form gives P(X ≤ {t}) = {time.cdf(t):.4f}, which is not right.",
+            agree(given, single_done * double_done), f"Your form gives P(X ≤ {t}) = {given:.4f}, which is not right."
         )
 
 
 def _two_moments(answer: Answer, mean: float, scv: float) -> None:
     time = _form(answer)
     require(len(time.initial) <= 2 and not time.mass_at_zero, "Use at most two phases, and no mass at zero.")
-    require(math.isclose(time.mean(), mean, rel_tol=1e-6), f"Your time has the mean {float(time.mean()):.4f}.")
-    require(math.isclose(time.scv, scv, rel_tol=1e-6), f"The mean is right, but the SCV is {float(time.scv):.4f}.")
+    require(agree(time.mean(), mean), f"Your time has the mean {float(time.mean()):.4f}.")
+    require(agree(time.scv, scv), f"The mean is right, but the SCV is {float(time.scv):.4f}.")
 
 
 def _step_queue(arrival: float, rates: list[float]) -> MarkovChain:
     service = PhaseType.coxian(rates, [1] * (len(rates) - 1))
     chain = PhaseTypeQueue(arrival=PhaseType.exponential(arrival), service=service).chain(limit=4)
-    names = {state: (state[0], sum(state[2])) for state in chain.states}
-    return MarkovChain._of(
-        {names[state]: k for k, state in enumerate(chain.states)}, chain._moves, map(names.get, chain.cut_states)
-    )
+
+    def name(state: State) -> tuple[int, int]:
+        """The number present, and the step in progress."""
+        return state[0], sum(state[2])
+
+    numbers = {name(state): number for number, state in enumerate(chain.states)}
+    return MarkovChain._of(numbers, chain._moves, map(name, chain.cut_states))
+
+
+def _restarting(state: State, arrival: float, rates: list[float]) -> list[tuple[State, float]]:
+    n, step = state
+    moves = [((n + 1, 1), arrival)]
+    if n > 0 and step < len(rates):
+        moves.append(((n, step + 1), rates[step - 1]))
+    elif n > 0:
+        moves.append(((n - 1, 1 if n > 1 else 0), rates[step - 1]))
+    return moves
+
+
+def _mean_and_scv(p: float, slow: float, fast: float) -> list[Any]:
+    time = PhaseType.hyperexponential([p, 1 - p], [slow, fast])
+    return [time.mean(), time.scv]
+
+
+def _without_the_two(p: float, slow: float, fast: float) -> list[float]:
+    mean = p / slow + (1 - p) / fast
+    return [mean, (p / slow**2 + (1 - p) / fast**2) / mean**2 - 1]
+
+
+def _with_the_second_moment(p: float, slow: float, fast: float) -> list[float]:
+    mean = p / slow + (1 - p) / fast
+    return [mean, 2 * (p / slow**2 + (1 - p) / fast**2) / mean**2]
 
 
 def _breakdowns(arrival: float, service: float, failure: float, repair: float) -> QuasiBirthDeath:
@@ -64,21 +101,25 @@ def _solved(draw: Draw) -> dict[str, Any]:
     return {"first": process.level_probabilities(1), "R": np.array(process.rate_matrix)}
 
 
+def _mean_level(first: Array, R: Array) -> float:
+    """By summing the series, which the answer is to do in closed form."""
+    mean = 0.0
+    probabilities = first
+    for level in range(1, 120):
+        mean += level * probabilities.sum()
+        probabilities = probabilities @ R
+    return mean
+
+
 TASKS: list[Task] = [
     Value(
         name="mean_and_scv",
         points=1,
         draw=lambda draw: {"p": draw.chance(), "slow": draw.decimal(0.2, 0.9), "fast": draw.rate()},
-        truth=lambda p, slow, fast: [(time := PhaseType.hyperexponential([p, 1 - p], [slow, fast])).mean(), time.scv],
+        truth=_mean_and_scv,
         slips={
-            "The second moment of an exponential time is twice its squared mean.": lambda p, s, f: [
-                mean := p / s + (1 - p) / f,
-                (p / s**2 + (1 - p) / f**2) / mean**2 - 1,
-            ],
-            "The SCV has the variance in it, and not the second moment.": lambda p, s, f: [
-                mean := p / s + (1 - p) / f,
-                2 * (p / s**2 + (1 - p) / f**2) / mean**2,
-            ],
+            "The second moment of an exponential time is twice its squared mean.": _without_the_two,
+            "The SCV has the variance in it, and not the second moment.": _with_the_second_moment,
         },
         hints=[
             "Moments of a random choice are averages of moments.",
@@ -108,12 +149,7 @@ TASKS: list[Task] = [
         points=2,
         draw=lambda draw: {"arrival": draw.rate(), "rates": draw.rates(draw.whole(2, 3))},
         truth=_step_queue,
-        slips={
-            "An arrival does not restart the service that is in progress.": lambda x, a, q: [
-                ((x[0] + 1, 1), a),
-                *[((x[0], x[1] + 1) if x[1] < len(q) else (x[0] - 1, int(x[0] > 1)), q[x[1] - 1])] * (x[0] > 0),
-            ]
-        },
+        slips={"An arrival does not restart the service that is in progress.": _restarting},
         hints=[
             "An arrival to the empty queue starts a service. Other arrivals leave the step alone.",
             "After the last step, the next customer starts at step 1, if there is one.",
@@ -159,7 +195,7 @@ TASKS: list[Task] = [
         name="mean_level",
         points=2,
         draw=_solved,
-        truth=lambda first, R: sum(n * (first @ np.linalg.matrix_power(R, n - 1)).sum() for n in range(1, 120)),
+        truth=_mean_level,
         slips={
             "That is the probability of not being at level 0.": lambda first, R: (
                 first @ np.linalg.inv(np.eye(2) - R)

@@ -1,3 +1,5 @@
+"""The tasks of exercise 1, on Markov chains in continuous time."""
+
 import math
 from typing import Any
 
@@ -6,7 +8,8 @@ import numpy as np
 from mqsn import BirthDeath, MarkovChain
 from mqsn.course.answers import Answer
 from mqsn.course.draws import Draw
-from mqsn.course.tasks import Formula, Rule, Task, Value, Weights, require
+from mqsn.course.judging import agree, require
+from mqsn.course.tasks import Formula, Rule, Task, Value, Weights
 
 
 def _generator(draw: Draw) -> dict[str, Any]:
@@ -18,12 +21,22 @@ def _generator(draw: Draw) -> dict[str, Any]:
 def _lopsided(answer: Answer, share: float) -> None:
     chain = MarkovChain.from_rates(answer())
     require("A" in chain.states and chain.is_irreducible, 'The chain must be irreducible, and have a state "A".')
-    visits, time = float(chain.jump_chain().equilibrium()["A"]), float(chain.equilibrium()["A"])
-    require(math.isclose(visits, 1 / 3), f'State "A" gets the share {visits:.4f} of the visits, and should get 1/3.')
-    require(math.isclose(time, share, rel_tol=1e-6), f'State "A" gets the share {time:.4f} of the time.')
+    visits = float(chain.jump_chain().equilibrium()["A"])
+    time = float(chain.equilibrium()["A"])
+    require(agree(visits, 1 / 3), f'State "A" gets the share {visits:.4f} of the visits, and should get 1/3.')
+    require(agree(time, share), f'State "A" gets the share {time:.4f} of the time.')
+
+
+def _walk(draw: Draw) -> dict[str, Any]:
+    size = draw.whole(4, 8)
+    up = draw.rate()
+    down = up if draw.turn == 3 else draw.rate()  # a formula must also cope with equal rates
+    return {"size": size, "up": up, "down": down}
 
 
 def _time_to_fill(size: int, up: float, down: float) -> Any:
+    """A walk that starts afresh whenever it is full, so that the time to fill is the gap between those events."""
+
     def rule(n: int) -> list[tuple[int, float, str]]:
         return [((n + 1) % size, up, "full" if n == size - 1 else "up"), (n - 1, down * (n > 0), "down")]
 
@@ -142,11 +155,7 @@ TASKS: list[Task] = [
     Formula(
         name="time_to_fill",
         points=4,
-        draw=lambda draw: {
-            "size": draw.whole(4, 8),
-            "up": (up := draw.rate()),
-            "down": up if draw.turn == 3 else draw.rate(),
-        },
+        draw=_walk,
         truth=_time_to_fill,
         slips={"That leaves out the steps down.": lambda size, up, down: size / up},
         hints=[

@@ -1,3 +1,5 @@
+"""The tasks of exercise 5, on quasi-reversibility."""
+
 import math
 from collections import Counter
 from collections.abc import Iterator
@@ -9,58 +11,68 @@ from mqsn import (
     OrderIndependentQueue,
     QuasiReversibleNetwork,
     TooLargeError,
-    check_kolmogorov,
     check_quasi_reversibility,
 )
 from mqsn.chains.rules import moves_from
 from mqsn.checks.quasi_reversibility import role
-from mqsn.course.answers import MOST_MOVES, Answer, WrongError, as_numbers
-from mqsn.course.tasks import Formula, Rule, RuleTask, Task, Value, Weights, require
+from mqsn.course.answers import Answer, WrongError, as_numbers
+from mqsn.course.judging import agree, check_reversible, holds, require
+from mqsn.course.tasks import Formula, Rule, RuleTask, Task, Value, Weights
 from mqsn.inputs import State
+from mqsn.limits import ANSWER_MOVES, ANSWER_STATES
 
 
-def _own_queue(answer: Answer, arrival: float) -> MarkovChain:
+def _students_queue(answer: Answer, arrival: float) -> MarkovChain:
     """The student's queue, cut at four customers by counting its marks."""
     present: dict[State, Counter[Any]] = {(): Counter()}
 
     def rule(state: State) -> Iterator[tuple[State, Any, Any]]:
-        for other, rate, event in moves_from(answer, state, MOST_MOVES):
+        for other, rate, event in moves_from(answer, state, ANSWER_MOVES.most):
             kind, label = role(event) or ("", None)
-            require(kind or event is None, f'The mark {event!r} is none of "arrival", "departure" and None.')
             after = present[state].copy()
-            after[label] += {"arrival": 1, "departure": -1}.get(kind, 0)
-            require(
-                after[label] >= 0 and present.setdefault(other, after) == after,
-                f"The marks do not fit the move from {state} to {other}: each state must have one number of "
-                "customers of each class.",
-            )
+            if kind == "arrival":
+                after[label] += 1
+            elif kind == "departure":
+                after[label] -= 1
+            elif event is not None:
+                raise WrongError(f'The mark {event!r} is none of "arrival", "departure" and None.')
+            known = present.setdefault(other, after)
+            if after[label] < 0 or known != after:
+                raise WrongError(
+                    f"The marks do not fit the move from {state} to {other}: each state must have one number of "
+                    "customers of each class."
+                )
             yield other, rate, event
 
+    def fits(state: State) -> bool:
+        return present[state].total() <= 4
+
     try:
-        chain = MarkovChain.from_rule(rule, (), keep=lambda state: present[state].total() <= 4, max_states=5000)
+        chain = MarkovChain.from_rule(rule, (), keep=fits, max_states=ANSWER_STATES.most)
     except TooLargeError:
         raise WrongError(
             "Your queue has thousands of states with up to four customers. Did you mark its arrivals? "
             "Yield triples (next state, rate, mark)."
         ) from None
     entering = sum(rate for other, rate, _ in rule(()) if present[other].total() == 1)
-    require(
-        math.isclose(entering, arrival), f"In the empty state (), customers must arrive at the total rate {arrival}."
-    )
+    require(agree(entering, arrival), f"In the empty state (), customers must arrive at the total rate {arrival}.")
     require(chain.is_irreducible, "The chain must be irreducible.")
     return chain
 
 
 def _reversible_only(answer: Answer, arrival: float) -> None:
-    chain = _own_queue(answer, arrival)
-    require(check_kolmogorov(chain), "This queue is not reversible.")
-    require(not check_quasi_reversibility(chain), "With up to four customers, this queue is quasi-reversible as well.")
+    chain = _students_queue(answer, arrival)
+    require(check_reversible(chain), "This queue is not reversible.")
+    require(
+        not holds(check_quasi_reversibility(chain)),
+        "With up to four customers, this queue is quasi-reversible as well.",
+    )
 
 
 def _quasi_only(answer: Answer, arrival: float) -> None:
-    chain = _own_queue(answer, arrival)
+    chain = _students_queue(answer, arrival)
     require(check_quasi_reversibility(chain), "This queue is not quasi-reversible.")
-    require(not check_kolmogorov(chain), "This queue is reversible as well.")
+    require(not holds(check_reversible(chain)), "This queue is reversible as well.")
 
 
 def _plain_queue(line: State, arrival: float) -> list[tuple[State, float, str]]:
@@ -72,10 +84,18 @@ def _repair_rate(answer: Answer, p: float, arrival: float, service: float) -> No
 
     def rule(x: State) -> Iterator[tuple[State, float, Any]]:
         n = 1 if x in ("a", "b") else x
-        for step, rate, event, chance in (1, arrival, "arrival", p), (-1, service * (n > 0), "departure", 1 - p):
-            halves = [("a", chance), ("b", 1 - chance)] if n + step == 1 else [(n + step, 1)]
-            yield from ((other, rate * share, event) for other, share in halves)
-        yield "b", repair * (x == "a"), None
+        if n == 0:
+            yield "a", arrival * p, "arrival"
+            yield "b", arrival * (1 - p), "arrival"
+        else:
+            yield n + 1, arrival, "arrival"
+        if n == 2:
+            yield "a", service * (1 - p), "departure"
+            yield "b", service * p, "departure"
+        elif n > 0:
+            yield n - 1, service, "departure"
+        if x == "a":
+            yield "b", repair, None
 
     chain = MarkovChain.from_rule(rule, 0, keep=lambda x: x in ("a", "b") or x <= 4)
     require(check_quasi_reversibility(chain), "With this rate the queue is not quasi-reversible.")

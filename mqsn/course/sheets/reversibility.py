@@ -1,3 +1,5 @@
+"""The tasks of exercise 2, on reversibility."""
+
 import math
 
 from mqsn import (
@@ -10,7 +12,8 @@ from mqsn import (
     check_kolmogorov,
 )
 from mqsn.course.answers import Answer, as_numbers
-from mqsn.course.tasks import Formula, Rule, Task, Value, Weights, require
+from mqsn.course.judging import agree, check_reversible, holds, require
+from mqsn.course.tasks import Formula, Rule, Task, Value, Weights
 from mqsn.inputs import State
 
 
@@ -25,9 +28,11 @@ def _beds(load: float, share_lost: float) -> int:
 
 def _missing_rate(answer: Answer, clockwise: list[float], back: list[float]) -> None:
     rates = [*back, as_numbers(answer()).sum()]
-    ring = {
-        pair: rate for k in range(4) for pair, rate in [((k, (k + 1) % 4), clockwise[k]), (((k + 1) % 4, k), rates[k])]
-    }
+    ring = {}
+    for k in range(4):
+        following = (k + 1) % 4
+        ring[k, following] = clockwise[k]
+        ring[following, k] = rates[k]
     require(check_kolmogorov(MarkovChain.from_rates(ring)), "With this rate the ring is not reversible.")
 
 
@@ -50,16 +55,18 @@ def _impostor(answer: Answer, size: int) -> None:
     pairs = [(x, y) for x in chain.states for y in chain.states if x != y and chain.rate(x, y)]
     require(all(chain.rate(y, x) for x, y in pairs), "Every arrow needs an opposite.")
     require(check_global_balance(chain, lambda x: 1), "The states are not all equally likely.")
-    require(not check_kolmogorov(chain), "This chain is reversible, so it is no counterexample.")
+    require(not holds(check_reversible(chain)), "This chain is reversible, so it is no counterexample.")
 
 
 def _designed(answer: Answer, target: list[float]) -> None:
-    chain, size = MarkovChain.from_rates(answer()), len(target)
+    chain = MarkovChain.from_rates(answer())
+    size = len(target)
     require(set(chain.states) == set(range(size)), f"The states must be 0 to {size - 1}.")
     for x in range(size):
         for y in range(x + 1, size):
             faster = max(chain.rate(x, y), chain.rate(y, x))
-            require(math.isclose(faster, y - x in (1, size - 1)), f"Between {x} and {y}, the faster rate is {faster}.")
+            are_neighbours = y - x in (1, size - 1)
+            require(agree(faster, 1 if are_neighbours else 0), f"Between {x} and {y}, the faster rate is {faster}.")
     require(check_detailed_balance(chain, dict(enumerate(target))), "The target does not satisfy detailed balance.")
 
 

@@ -4,10 +4,9 @@ import math
 from dataclasses import dataclass, replace
 from typing import Any
 
+from mqsn.limits import PLAYGROUND_QUEUES
 from mqsn.networks.gordon_newell import ClosedNetwork
 from mqsn.networks.jackson import OpenNetwork
-
-MOST_QUEUES = 6
 
 
 @dataclass(frozen=True)
@@ -19,7 +18,9 @@ class Row:
     capacity: float = math.inf  # not None, which a dropdown takes for no choice at all
 
     def chances(self, size: int) -> list[float]:
-        return [*self.routing, *[0.0] * size][:size]
+        """The routing, cut or filled up with zeros to this size."""
+        padded = list(self.routing) + [0.0] * size
+        return padded[:size]
 
 
 @dataclass(frozen=True)
@@ -33,29 +34,30 @@ class Design:
     blocking: str = "hold"
 
     def with_row(self, index: int, **changes: Any) -> "Design":
-        return replace(
-            self, rows=tuple(replace(row, **changes) if k == index else row for k, row in enumerate(self.rows))
-        )
+        rows = list(self.rows)
+        rows[index] = replace(rows[index], **changes)
+        return replace(self, rows=tuple(rows))
 
     def chances(self, index: int) -> list[float]:
         """A row of the routing. In a closed network, whoever would leave starts again at queue 1."""
-        first, *others = self.rows[index].chances(self.size)
-        return [max(round(1 - math.fsum(others), 14), 0.0) if self.kind == "closed" else first, *others]
+        chances = self.rows[index].chances(self.size)
+        if self.kind == "closed":
+            chances[0] = max(round(1 - math.fsum(chances[1:]), 14), 0.0)
+        return chances
 
     def model(self) -> OpenNetwork | ClosedNetwork:
-        return (OpenNetwork if self.kind == "open" else ClosedNetwork)(**self._arguments())
+        if self.kind == "open":
+            return OpenNetwork(**self._arguments())
+        return ClosedNetwork(**self._arguments())
 
     def code(self) -> str:
-        texts = {
-            name: repr(value).replace("inf", 'float("inf")').replace("'", '"')
-            for name, value in self._arguments().items()
-        }
-        texts["routing"] = texts["routing"].replace("], ", "],\n" + " " * 13)
-        return (
-            f"network = mqsn.{self.kind.capitalize()}Network(\n"
-            + "".join(f"    {k}={v},\n" for k, v in texts.items())
-            + ")"
-        )
+        lines = [f"network = mqsn.{self.kind.capitalize()}Network("]
+        for name, value in self._arguments().items():
+            text = repr(value).replace("inf", 'float("inf")').replace("'", '"')
+            if name == "routing":  # a row per line, each below the first
+                text = text.replace("], ", "],\n" + " " * len("    routing=["))
+            lines.append(f"    {name}={text},")
+        return "\n".join([*lines, ")"])
 
     def _arguments(self) -> dict[str, Any]:
         rows = self.rows[: self.size]
@@ -73,7 +75,8 @@ class Design:
 
 
 def _preset(*rows: Row, **settings: Any) -> Design:
-    return Design((*rows, *[Row()] * (MOST_QUEUES - len(rows))), len(rows), **settings)
+    spare_rows = (Row(),) * (PLAYGROUND_QUEUES.most - len(rows))
+    return Design(rows + spare_rows, len(rows), **settings)
 
 
 PRESETS = {
