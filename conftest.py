@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -17,6 +18,9 @@ LONG_FILES = [
 # Each core has a worker, so further threads would only be in the way. Workers and their kernels inherit this.
 for variable in "OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS":
     os.environ.setdefault(variable, "1")
+
+# Plots and chains make many small objects, and by default an eighth of the time goes to looking for garbage.
+gc.set_threshold(50_000)
 
 settings.register_profile("repeatable", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("repeatable")

@@ -123,8 +123,22 @@ def test_a_boundary_can_be_dragged(page):
     page.mouse.up()
 
 
-def test_the_playground_is_edited_and_links_to_a_lecture(page):
-    lab = browser.run_notebook(page, "lectures/07_playground.ipynb").locator(".mqsn-lab")
+@pytest.fixture(scope="module")
+def playground_notebook(page):
+    return browser.run_notebook(page, "lectures/07_playground.ipynb")
+
+
+@pytest.fixture
+def playground(page, playground_notebook):
+    browser.open_notebook(page, "lectures/07_playground.ipynb")
+    lab = playground_notebook.locator(".mqsn-lab")
+    lab.get_by_role("button", name="Reset").click()
+    expect(lab.locator("table")).to_contain_text("the other way", **PATIENCE)
+    return lab
+
+
+def test_the_playground_is_edited_and_links_to_a_lecture(page, playground):
+    lab = playground
     back = lab.locator(".mqsn-sheet input:visible").nth(6)
     back.fill("1")
     back.press("Enter")
@@ -133,8 +147,8 @@ def test_the_playground_is_edited_and_links_to_a_lecture(page):
     page.wait_for_function("jupyterapp.shell.currentWidget.context?.path === 'lectures/02a_reversibility.ipynb'")
 
 
-def test_the_playgrounds_sheet_has_a_row_and_a_column_per_queue(page):
-    lab = browser.run_notebook(page, "lectures/07_playground.ipynb").locator(".mqsn-lab")
+def test_the_playgrounds_sheet_has_a_row_and_a_column_per_queue(playground):
+    lab = playground
     cells = lab.locator(".mqsn-sheet > :visible")
     for key, size in ("ArrowRight", 3), ("End", 6), ("Home", 1):
         lab.locator(".noUi-handle").first.press(key)

@@ -10,6 +10,7 @@ from numbers import Real
 from typing import Any, TypeAlias
 
 import ipywidgets as widgets
+import numpy as np
 import traitlets
 
 from mqsn import inputs
@@ -222,7 +223,7 @@ class Routing(Control):
         vars(self).update(value=rows, links=tuple(pairs))
 
     def _checked(self, value: Any) -> Any:
-        return _routing_rows(value, len(_routing_rows(self.value)))
+        return _routing_rows(value, len(np.asarray(self.value)))
 
     def _build(self, value: Any, changed: Setter) -> tuple[list[Any], Setter]:
         matrix = list(value)

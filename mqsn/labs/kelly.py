@@ -46,14 +46,13 @@ def guess_and_verify() -> Lab:
     >>> print(lab.sentence)
     The flow from B to C is 4, but the guess sends 1 back.
     """
-    rates = {
-        f"{y}_to_{x}".lower(): Slider(f"Rate {y} → {x}", 1, 1, 8, group="Guess the reversed rates") for x, y in RATES
-    }
-    weights = {
-        f"weight_{x}".lower(): Slider(f"Weight w({x})", 1.0, 0.5, 4.0, 0.5, group="Guess the weights; w(A) = 1")
-        for x in "BC"
-    }
-    return Lab(_draw_guess, **rates, **weights)
+    controls = {}
+    for x, y in RATES:
+        controls[f"{y}_to_{x}".lower()] = Slider(f"Rate {y} → {x}", 1, 1, 8, group="Guess the reversed rates")
+    for x in "BC":
+        group = "Guess the weights; w(A) = 1"
+        controls[f"weight_{x}".lower()] = Slider(f"Weight w({x})", 1.0, 0.5, 4.0, 0.5, group=group)
+    return Lab(_draw_guess, **controls)
 
 
 def _draw_guess(weight_b: float, weight_c: float, **rates: int) -> tuple[Picture, str]:

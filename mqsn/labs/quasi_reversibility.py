@@ -14,7 +14,7 @@ from mqsn.figures.palette import BAD, BLUE, GREEN, INK, MUTED, RED
 from mqsn.figures.picture import Picture, above, beside, heading
 from mqsn.figures.transitions import label
 from mqsn.labs.controls import Choice, Slider
-from mqsn.labs.lab import Lab
+from mqsn.labs.lab import Lab, without_remedy
 from mqsn.models.model import Model
 from mqsn.queues.birth_death import BirthDeath
 from mqsn.queues.order_independent import OrderIndependentQueue
@@ -186,5 +186,5 @@ def _draw_stability(rate_1: float, rate_2: float, servers: int, limit_1: int, li
     try:
         sentence = "The mean numbers are {:.2f} and {:.2f}.".format(*queue.mean_number)
     except UnstableError as error:
-        sentence = str(error).partition(" Raise")[0]
+        sentence = without_remedy(error)
     return plots.picture(ax), sentence

@@ -16,6 +16,7 @@ from mqsn.limits import SUBMISSION_BYTES
 from release_exercises import EXERCISES
 
 NAME, FULL = "01_preliminaries", 19
+ENDLESS = "while True: __import__('time').sleep(0.01)"  # which leaves the core to other tests
 
 
 def marked(cell):
@@ -84,8 +85,8 @@ CLASS = {  # file: content, score, what its status must say
     "forged.ipynb": (saved(forged()), FULL - 2, "ok"),
     "raises.ipynb": (faulty("raises", "return 1 / 0"), FULL - 2, "error in ring_weight"),
     "syntax.ipynb": (faulty("syntax", "return ("), FULL - 2, "error in ring_weight"),
-    "loop.ipynb": (faulty("loop", "while True: pass"), FULL - 2, "timeout in ring_weight"),
-    "stuck.ipynb": (saved(filled("stuck", mean_holding="while True: pass")), FULL - 1, "timeout in mean_holding"),
+    "loop.ipynb": (faulty("loop", ENDLESS), FULL - 2, "timeout in ring_weight"),
+    "stuck.ipynb": (saved(filled("stuck", mean_holding=ENDLESS)), FULL - 1, "timeout in mean_holding"),
     "killed.ipynb": (faulty("killed", "import os; os._exit(1)"), FULL - 2, "kernel died in ring_weight"),
     "memory.ipynb": (faulty("memory", "return bytearray(4 * 2**30)"), FULL - 2, "out of memory in ring_weight"),
     "untouched.ipynb": ((EXERCISES / f"{NAME}.ipynb").read_bytes(), 0, "blank name"),
@@ -115,7 +116,7 @@ def out(tmp_path_factory):
         for clutter in CLUTTER:
             archive.writestr(clutter, saved(filled("clutter")))
     before = export.read_bytes()
-    assert main(["grade", str(export), "--out", str(folder / "out"), "--timeout", "15"]) == 0
+    assert main(["grade", str(export), "--out", str(folder / "out"), "--timeout", "15", "--jobs", "3"]) == 0
     assert export.read_bytes() == before and not list(folder.parents[1].rglob("escaped.ipynb"))
     return folder / "out"
 
@@ -186,19 +187,24 @@ def test_nothing_to_grade(tmp_path, capsys):
         assert message in capsys.readouterr().err
 
 
-def test_a_plain_nbgrader_course(tmp_path):
-    def nbgrader(*arguments):
-        home = {"HOME": str(tmp_path), "JUPYTER_CONFIG_DIR": str(tmp_path)}
-        home["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"  # nbgrader calls alembic
-        command = [sys.executable, "-m", "nbgrader", *arguments, "--CourseDirectory.course_id=mqsn"]
-        subprocess.run(command, cwd=tmp_path, env=os.environ | home, check=True)
+# One process for all the commands, since importing nbgrader takes longer than running one.
+NBGRADER = """
+import sys
+from nbgrader.apps import NbGraderApp
+for command in sys.argv[1:]:
+    NbGraderApp.launch_instance([*command.split(), "--CourseDirectory.course_id=mqsn"])
+    NbGraderApp.instance().reset()
+"""
 
+
+def test_a_plain_nbgrader_course(tmp_path):
     (tmp_path / "source/one").mkdir(parents=True)
     shutil.copy(EXERCISES / "solutions" / f"{NAME}.ipynb", tmp_path / "source/one")
-    nbgrader("generate_assignment", "one")
     (tmp_path / "submitted/zoe/one").mkdir(parents=True)
     (tmp_path / f"submitted/zoe/one/{NAME}.ipynb").write_bytes(faulty("Zoë", "return 1"))
-    nbgrader("autograde", "one")
-    nbgrader("export")
+    home = {"HOME": str(tmp_path), "JUPYTER_CONFIG_DIR": str(tmp_path)}
+    home["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"  # nbgrader calls alembic
+    commands = "generate_assignment one", "autograde one", "export"
+    subprocess.run([sys.executable, "-c", NBGRADER, *commands], cwd=tmp_path, env=os.environ | home, check=True)
     [row] = csv.DictReader((tmp_path / "grades.csv").read_text().splitlines())
     assert (float(row["score"]), float(row["max_score"])) == (FULL - 2, FULL + 4)

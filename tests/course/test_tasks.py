@@ -152,6 +152,20 @@ def test_other_kinds_of_number_are_judged_like_floats(name, kind):
             assert message in check(name, task.name, giving(kind, answer)).message
 
 
+def as_float32(parameter):
+    if isinstance(parameter, list):
+        return [as_float32(entry) for entry in parameter]
+    return np.float32(parameter) if isinstance(parameter, float | np.ndarray) else parameter
+
+
+@pytest.mark.parametrize("name", SHEETS)
+def test_a_solution_may_compute_in_float32(name):
+    solutions = run("solutions", name, "d")
+    for task in SHEETS[name]:
+        if callable(solution := solutions[task.name]):
+            check(name, task.name, lambda *given, f=solution: f(*map(as_float32, given)), "require", student="d")
+
+
 def test_rounding_does_not_make_a_reversible_chain_a_counterexample():
     def ring(size):
         rates = {(k, (k + step) % size): 1.0 for k in range(size) for step in (1, -1)}
@@ -185,9 +199,10 @@ def test_faulty_functions_get_kind_messages(monkeypatch):
         (lambda k, rates: 1 / 0, "ZeroDivisionError"),
         (lambda k, rates: sys.exit(), "SystemExit"),
         (lambda k, rates: mqsn.erlang_b(1, 1), "reasoned out"),
-        *[(endless, "endless loop")] * hasattr(signal, "setitimer"),
     ]:
         assert message in check("01_preliminaries", "ring_weight", answer).message
+    if hasattr(signal, "setitimer"):
+        assert "endless loop" in check("01_preliminaries", "ring_weight", endless).message
 
 
 def test_names_and_errors_stay_text():

@@ -96,12 +96,12 @@ def test_lab_in_a_checkout_copies_nothing(tmp_path, monkeypatch, launched):
     assert sorted(path.name for path in tmp_path.iterdir()) == ["lectures", "mqsn"]
 
 
-@pytest.mark.parametrize("user", [0, 1000])
-def test_arguments_go_to_jupyterlab_and_only_root_is_allowed_for(folder, monkeypatch, launched, user):
+@pytest.mark.parametrize(("user", "for_root"), [(0, ["--allow-root"]), (1000, [])])
+def test_arguments_go_to_jupyterlab_and_only_root_is_allowed_for(folder, monkeypatch, launched, user, for_root):
     monkeypatch.chdir(folder)
     monkeypatch.setattr(os, "geteuid", lambda: user, raising=False)
     cli.main(["lab", "--port", "9000", "--no-browser"])
-    assert launched[0][2:] == ["--allow-root"] * (user == 0) + ["--port", "9000", "--no-browser"]
+    assert launched[0][2:] == [*for_root, "--port", "9000", "--no-browser"]
 
 
 def test_a_setting_that_the_user_gives_is_not_given_twice(folder, monkeypatch, launched):

@@ -55,7 +55,7 @@ def test_triangles_are_drawn_on_a_simplex_and_across_a_boundary_but_only_for_par
 def test_dots_pass_in_proportion_to_the_flow():
     chain = MarkovChain.from_rates({(0, 1): 1, (1, 0): 1, (1, 2): 4, (2, 1): 4})
     passing = {}
-    for dot in (own for own in elements(diagram(chain), "circle") if own.get("class") == "dot"):
+    for dot in (circle for circle in elements(diagram(chain), "circle") if circle.get("class") == "dot"):
         x, y = map(float, dot[0].get("path")[1:].split("L")[0].split(","))
         start = round((float(dot.get("cx")) + x) / 5), round((float(dot.get("cy")) + y) / 5)
         passing[start] = passing.get(start, 0) + 1 / float(dot[0].get("dur")[:-1])

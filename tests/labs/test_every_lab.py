@@ -41,6 +41,8 @@ def test_the_labs_found_are_the_labs_exported():
 @every_lab
 def test_each_control_changes_the_picture_and_reset_brings_it_back(make):
     lab = make()
+    draw = lab._draw
+    lab._draw = functools.cache(draw)  # or half of the time would go to drawing the start again
     at_rest = drawn(lab)
     for widget in controls(lab):
         start, every = widget.value, positions(widget)
@@ -49,6 +51,9 @@ def test_each_control_changes_the_picture_and_reset_brings_it_back(make):
             assert (drawn(lab) != at_rest) == (widget.value != start), f"{widget.description} at {value}"
             press_reset(lab)
             assert (widget.value, drawn(lab)) == (start, at_rest)
+    lab._draw = draw
+    press_reset(lab)
+    assert drawn(lab) == at_rest
 
 
 @every_lab

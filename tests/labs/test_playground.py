@@ -9,8 +9,10 @@ import pytest
 
 import mqsn
 from lab_controls import control, controls, positions, press_reset, view
+from mqsn.figures.overload import stations_in_overload
 from mqsn.labs import playground
 from mqsn.labs.builder.design import PRESETS
+from mqsn.labs.builder.findings import link_flows
 
 
 def notes(lab):
@@ -90,6 +92,12 @@ def test_unlimited_room_shows_as_such():
 
 def test_only_the_queue_that_is_really_overloaded_is_marked():
     assert mqsn.network_diagram(PRESETS["Factory"].with_row(0, arrival=4.0).model()).svg.count("✗") == 1
+
+
+def test_behind_an_overloaded_queue_arrives_only_what_it_can_serve():
+    tandem = mqsn.OpenNetwork(arrival_rates=[5, 0], service_rates=[2, 3], routing=[[0, 1], [0, 0]])
+    assert [station.arrival_rate for station in stations_in_overload(tandem)] == [5, 2]
+    assert link_flows(tandem).tolist() == [[0, 5, 0], [0, 0, 5], [5, 0, 0]]
 
 
 def test_a_row_of_the_routing_gives_way():

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from mqsn import MarkovChain, PhaseType, PhaseTypeQueue, QuasiBirthDeath
-from mqsn.arithmetic import Array
+from mqsn.arithmetic import TYPED, Array
 from mqsn.course.answers import Answer, as_numbers
 from mqsn.course.draws import Draw
 from mqsn.course.judging import agree, parts, require
@@ -19,6 +19,12 @@ def _form(answer: Answer) -> PhaseType:
     initial = as_numbers(initial).ravel()
     if agree(initial.sum(), 1):  # or rounding would count as a mass at zero
         initial = initial / initial.sum()
+    generator = as_numbers(generator)
+    if generator.shape == (len(initial), len(initial)):
+        # A row that should sum to 0 may be a little above it after rounding.
+        sums = generator.sum(axis=1)
+        is_rounding = (sums > 0) & (sums <= TYPED * abs(generator.diagonal()))
+        generator -= np.diag(np.where(is_rounding, sums, 0))
     return PhaseType(initial=initial, generator=generator)
 
 
