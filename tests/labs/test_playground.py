@@ -11,8 +11,8 @@ import mqsn
 from lab_controls import control, controls, positions, press_reset, view
 from mqsn.figures.overload import stations_in_overload
 from mqsn.labs import playground
+from mqsn.labs.builder import findings
 from mqsn.labs.builder.design import PRESETS
-from mqsn.labs.builder.findings import link_flows
 
 
 def notes(lab):
@@ -97,7 +97,7 @@ def test_only_the_queue_that_is_really_overloaded_is_marked():
 def test_behind_an_overloaded_queue_arrives_only_what_it_can_serve():
     tandem = mqsn.OpenNetwork(arrival_rates=[5, 0], service_rates=[2, 3], routing=[[0, 1], [0, 0]])
     assert [station.arrival_rate for station in stations_in_overload(tandem)] == [5, 2]
-    assert link_flows(tandem).tolist() == [[0, 5, 0], [0, 0, 5], [5, 0, 0]]
+    assert findings.link_flows(tandem).tolist() == [[0, 5, 0], [0, 0, 5], [5, 0, 0]]
 
 
 def test_a_row_of_the_routing_gives_way():

@@ -25,7 +25,7 @@ def _form(answer: Answer) -> PhaseType:
         sums = generator.sum(axis=1)
         is_rounding = (sums > 0) & (sums <= TYPED * abs(generator.diagonal()))
         generator -= np.diag(np.where(is_rounding, sums, 0))
-    return PhaseType(initial=initial, generator=generator)
+    return PhaseType(initial=initial, generator=generator.tolist())
 
 
 def _two_phases(draw: Draw) -> dict[str, Any]:
