@@ -44,6 +44,20 @@ def shows(lab, pattern):
     expect(lab.locator("svg")).to_have_attribute("aria-label", re.compile(pattern), **PATIENCE)
 
 
+def run_cells(page, *sources):
+    """Put these in place of the start page's cells, and run them in its kernel."""
+    browser.open_notebook(page, "lectures/00_start_here.ipynb")
+    page.evaluate(
+        """sources => {
+          const cells = jupyterapp.shell.currentWidget.model.sharedModel;
+          cells.deleteCellRange(0, cells.cells.length);
+          cells.insertCells(0, sources.map(source => ({cell_type: "code", source})));
+        }""",
+        list(sources),
+    )
+    return browser.run_notebook(page, "lectures/00_start_here.ipynb")
+
+
 def dots_move(lab):
     places = "dots => dots.map(dot => dot.getCTM().e + ',' + dot.getCTM().f).join()"
     lab.page.wait_for_timeout(500)
@@ -167,12 +181,7 @@ SHAPE = """svg => [svg, ...svg.querySelectorAll("*")].map(node => [
 
 @pytest.mark.parametrize("name", ["triangles", "clinic", "positions"])
 def test_a_picture_that_was_patched_is_the_picture_that_was_drawn(page, name):
-    browser.open_notebook(page, "lectures/00_start_here.ipynb")
-    page.evaluate(
-        "code => jupyterapp.shell.currentWidget.model.cells.get(1).sharedModel.setSource(code)",
-        f"import mqsn\nmqsn.labs.{name}()",
-    )
-    shown = browser.run_notebook(page, "lectures/00_start_here.ipynb").locator(".mqsn-lab").first
+    shown = run_cells(page, f"import mqsn\nmqsn.labs.{name}()").locator(".mqsn-lab")
     twin = getattr(mqsn.labs, name)()
     slider = next(widget for widget in controls(twin) if hasattr(widget, "step"))
     shows(shown, re.escape(twin.picture.description[:20]))
@@ -190,21 +199,13 @@ def test_a_picture_that_was_patched_is_the_picture_that_was_drawn(page, name):
 
 
 def test_running_a_cell_again_leaves_no_widgets_behind(page):
-    notebook = browser.open_notebook(page, "lectures/00_start_here.ipynb")
     count = "len(ipywidgets.widgets.widget._instances)"
-    page.evaluate(
-        """sources => {
-          const cells = jupyterapp.shell.currentWidget.model.sharedModel;
-          cells.deleteCellRange(0, cells.cells.length);
-          cells.insertCells(0, sources.map(source => ({cell_type: "code", source})));
-        }""",
-        [
-            "import ipywidgets, mqsn\nkept = mqsn.labs.circulation()\nkept",
-            "display(kept, mqsn.labs.playground(), kept.picture)",
-            f"counts = [*globals().get('counts', []), {count}]\nprint(len(counts), 'runs,', len(set(counts)), 'count')",
-        ],
+    notebook = run_cells(
+        page,
+        "import ipywidgets, mqsn\nkept = mqsn.labs.circulation()\nkept",
+        "display(kept, mqsn.labs.playground(), kept.picture)",
+        f"counts = [*globals().get('counts', []), {count}]\nprint(len(counts), 'runs,', len(set(counts)), 'count')",
     )
-    browser.run_notebook(page, "lectures/00_start_here.ipynb")
     for runs in 2, 3, 4:
         page.evaluate("jupyterapp.shell.currentWidget.content.activeCellIndex = 1")
         page.evaluate("jupyterapp.commands.execute('notebook:run-all-below').then(() => null)")

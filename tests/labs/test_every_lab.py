@@ -57,8 +57,9 @@ def test_each_control_changes_the_picture_and_reset_brings_it_back(make):
 
 
 @every_lab
-def test_corners_and_random_positions_all_work(make):
-    lab, rng = make(), random.Random(1)
+def test_corners_and_random_positions_all_work_and_leave_a_copy_alone(make):
+    lab, copy, rng = make(), make(), random.Random(1)
+    at_rest = drawn(copy), copy.values
     lab._draw = functools.cache(lab._draw)  # with few controls, the walk often returns to a corner
     seen = set()
     for turn in range(16):
@@ -70,13 +71,5 @@ def test_corners_and_random_positions_all_work(make):
             click_state(lab, rng.choice(list(lab.picture._states.values())))
             seen.add(drawn(lab))
     assert len(seen) > 8
-
-
-@every_lab
-def test_two_copies_share_nothing(make):
-    first, second = make(), make()
-    before = drawn(second), second.values
-    for widget in controls(first):
-        widget.value = positions(widget)[-1]
-    second.set()
-    assert (drawn(second), second.values) == before
+    copy.set()
+    assert (drawn(copy), copy.values) == at_rest
