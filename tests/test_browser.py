@@ -44,6 +44,20 @@ def shows(lab, pattern):
     expect(lab.locator("svg")).to_have_attribute("aria-label", re.compile(pattern), **PATIENCE)
 
 
+def run_cells(page, *sources):
+    """Put these in place of the start page's cells, and run them in its kernel."""
+    browser.open_notebook(page, "lectures/00_start_here.ipynb")
+    page.evaluate(
+        """sources => {
+          const cells = jupyterapp.shell.currentWidget.model.sharedModel;
+          cells.deleteCellRange(0, cells.cells.length);
+          cells.insertCells(0, sources.map(source => ({cell_type: "code", source})));
+        }""",
+        list(sources),
+    )
+    return browser.run_notebook(page, "lectures/00_start_here.ipynb")
+
+
 def dots_move(lab):
     places = "dots => dots.map(dot => dot.getCTM().e + ',' + dot.getCTM().f).join()"
     lab.page.wait_for_timeout(500)
@@ -123,8 +137,22 @@ def test_a_boundary_can_be_dragged(page):
     page.mouse.up()
 
 
-def test_the_playground_is_edited_and_links_to_a_lecture(page):
-    lab = browser.run_notebook(page, "lectures/07_playground.ipynb").locator(".mqsn-lab")
+@pytest.fixture(scope="module")
+def playground_notebook(page):
+    return browser.run_notebook(page, "lectures/07_playground.ipynb")
+
+
+@pytest.fixture
+def playground(page, playground_notebook):
+    browser.open_notebook(page, "lectures/07_playground.ipynb")
+    lab = playground_notebook.locator(".mqsn-lab")
+    lab.get_by_role("button", name="Reset").click()
+    expect(lab.locator("table")).to_contain_text("the other way", **PATIENCE)
+    return lab
+
+
+def test_the_playground_is_edited_and_links_to_a_lecture(page, playground):
+    lab = playground
     back = lab.locator(".mqsn-sheet input:visible").nth(6)
     back.fill("1")
     back.press("Enter")
@@ -133,8 +161,8 @@ def test_the_playground_is_edited_and_links_to_a_lecture(page):
     page.wait_for_function("jupyterapp.shell.currentWidget.context?.path === 'lectures/02a_reversibility.ipynb'")
 
 
-def test_the_playgrounds_sheet_has_a_row_and_a_column_per_queue(page):
-    lab = browser.run_notebook(page, "lectures/07_playground.ipynb").locator(".mqsn-lab")
+def test_the_playgrounds_sheet_has_a_row_and_a_column_per_queue(playground):
+    lab = playground
     cells = lab.locator(".mqsn-sheet > :visible")
     for key, size in ("ArrowRight", 3), ("End", 6), ("Home", 1):
         lab.locator(".noUi-handle").first.press(key)
@@ -145,22 +173,17 @@ def test_the_playgrounds_sheet_has_a_row_and_a_column_per_queue(page):
         assert lefts == sorted(set(lefts)) * (size + 1)
 
 
-SHAPE = """svg => [svg, ...svg.querySelectorAll("*")].map(own => [
-  own.localName, own.firstElementChild ? "" : own.textContent.trim(),
-  Object.fromEntries([...own.attributes].map(a => [a.name, a.value]).filter(([name]) => name !== "role")),
+SHAPE = """svg => [svg, ...svg.querySelectorAll("*")].map(node => [
+  node.localName, node.firstElementChild ? "" : node.textContent.trim(),
+  Object.fromEntries([...node.attributes].map(a => [a.name, a.value]).filter(([name]) => name !== "role")),
 ])"""
 
 
 @pytest.mark.parametrize("name", ["triangles", "clinic", "positions"])
 def test_a_picture_that_was_patched_is_the_picture_that_was_drawn(page, name):
-    browser.open_notebook(page, "lectures/00_start_here.ipynb")
-    page.evaluate(
-        "code => jupyterapp.shell.currentWidget.model.cells.get(1).sharedModel.setSource(code)",
-        f"import mqsn\nmqsn.labs.{name}()",
-    )
-    shown = browser.run_notebook(page, "lectures/00_start_here.ipynb").locator(".mqsn-lab").first
+    shown = run_cells(page, f"import mqsn\nmqsn.labs.{name}()").locator(".mqsn-lab")
     twin = getattr(mqsn.labs, name)()
-    slider = next(own for own in controls(twin) if hasattr(own, "step"))
+    slider = next(widget for widget in controls(twin) if hasattr(widget, "step"))
     shows(shown, re.escape(twin.picture.description[:20]))
     for _ in range(3):
         shown.locator(".noUi-handle").first.press("ArrowRight")
@@ -175,6 +198,26 @@ def test_a_picture_that_was_patched_is_the_picture_that_was_drawn(page, name):
             page.wait_for_timeout(200)
 
 
+def test_running_a_cell_again_leaves_no_widgets_behind(page):
+    count = "len(ipywidgets.widgets.widget._instances)"
+    notebook = run_cells(
+        page,
+        "import ipywidgets, mqsn\nkept = mqsn.labs.circulation()\nkept",
+        "display(kept, mqsn.labs.playground(), kept.picture)",
+        f"counts = [*globals().get('counts', []), {count}]\nprint(len(counts), 'runs,', len(set(counts)), 'count')",
+    )
+    for runs in 2, 3, 4:
+        page.evaluate("jupyterapp.shell.currentWidget.content.activeCellIndex = 1")
+        page.evaluate("jupyterapp.commands.execute('notebook:run-all-below').then(() => null)")
+        expect(notebook).to_contain_text(f"{runs} runs, 1 count", **PATIENCE)
+    expect(notebook.locator(".mqsn-viewer svg")).to_have_count(4, **PATIENCE)
+    first, second, _ = notebook.locator(".mqsn-lab").all()
+    first.locator(".noUi-handle").first.press("ArrowRight")
+    shows(first, "criterion fails")
+    shows(second, "criterion fails")
+    expect(first.locator(".mqsn-footer")).to_have_css("display", "flex")  # the viewers share one style sheet
+
+
 def comparable(shape):
     """Without what the viewer adds for the keyboard."""
-    return [(tag, text, own | {"tabindex": 0, "aria-pressed": 0}) for tag, text, own in shape]
+    return [(tag, text, attributes | {"tabindex": 0, "aria-pressed": 0}) for tag, text, attributes in shape]
