@@ -8,7 +8,7 @@ import subprocess
 import sys
 import time
 
-MOST_SECONDS = 10
+MOST_SECONDS = 3
 SETUP = """
 import resource
 resource.setrlimit(resource.RLIMIT_AS, (2**30, 2**30))
@@ -73,9 +73,9 @@ CASES = {
     "an expectation": "loop(6).equilibrium().expect(sum)",
     "a stream on a loop": "loop(3).stream(1, 2).scv",
     "a stream's lag": "queue.departures.correlation(10**9)",
-    "a population": "closed(10**6).equilibrium().marginal(1)",
+    "a population": "closed(10**9).equilibrium().marginal(1)",
     "a population in fractions": "closed(1000, one=Fraction(1)).mean_number",
-    "a population limit": "loop(3, population_limit=10**6).mean_number",
+    "a population limit": "loop(3, population_limit=10**9).mean_number",
     "Buzen's table": "closed(10**9).buzen_table()",
     "mean-value analysis": "closed(10**9).mean_value_analysis()",
     "Gibbs sampling": "closed(9).gibbs_sample(10**9)",
@@ -85,7 +85,7 @@ CASES = {
     "a single link": "loss(1).replace(usage=[[1]] * 8, capacities=[10**9]).kaufman_roberts()",
     "Monte Carlo": "loss(900).monte_carlo(10**10)",
     "a closed network with classes": "classes([999] * 4, 'PS').mean_number",
-    "a network whose states are listed": "classes([30] * 3, 'LIFO-PR').mean_number",
+    "a network whose states are listed": "classes([30] * 3, 'FIFO').replace(service_rates=np.eye(3) + 1).mean_number",
     "an order-independent queue": (
         "mqsn.OrderIndependentQueue(arrival_rates=[1, 1, 1], total_rate=lambda line: 3.1).mean_number"
     ),
@@ -118,7 +118,7 @@ def refusal(work: str) -> str:
             [sys.executable, "-c", SETUP + work],
             capture_output=True,
             text=True,
-            timeout=6 * MOST_SECONDS,
+            timeout=60,
             env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},
         )
     except subprocess.TimeoutExpired:

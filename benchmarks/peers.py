@@ -6,6 +6,7 @@ python benchmarks/peers.py WORD ...     those whose name has one of the words
 
 import contextlib
 import io
+import math
 import os
 import random
 import sys
@@ -36,12 +37,19 @@ class Work(NamedTuple):
     tolerance: float = 1e-6
 
 
-def single_servers() -> Work:
-    demands = np.linspace(0.5, 1, 50)
+def fifty_queues(means: Callable[[mqsn.ClosedNetwork], Any], target: float, think_time: float = 0) -> Work:
+    """5,000 customers. A think time takes the place of the first queue, with infinitely many servers."""
+    demands, servers = np.linspace(0.5, 1, 50), [1.0] * 50
+    if think_time:
+        demands[0], servers[0] = think_time, math.inf
+    first = 1 if think_time else 0  # the peer gives no mean for the think time
+
+    def ours() -> Any:
+        network = mqsn.ClosedNetwork(population=5000, service_rates=1 / demands, visits=np.ones(50), servers=servers)
+        return means(network)[first:]
+
     return Work(
-        lambda: mqsn.ClosedNetwork(population=5000, service_rates=1 / demands, visits=np.ones(50)).mean_number,
-        lambda: pfqn_mva(demands[:, None], np.array([5000]))[2].ravel(),
-        target=5,
+        ours, lambda: pfqn_mva(demands[first:, None], np.array([5000]), np.array([think_time]))[2].ravel(), target
     )
 
 
@@ -128,15 +136,22 @@ def tandem(size: int, queues: int, method: str, target: float, tolerance: float)
     )
 
 
-def erlang_queue() -> Work:
-    def theirs(mean: float) -> ctph:
-        return ctph(np.eye(10)[0], (np.eye(10, k=1) - np.eye(10)) * 10 / mean)
+def erlang_queue(load: float, mean: Callable[[mqsn.PhaseTypeQueue], Any], target: float, raw: bool = False) -> Work:
+    """With `raw`, both times are given by their matrices."""
 
-    erlang = mqsn.PhaseType.erlang
+    def matrices(mean: float) -> tuple[Any, Any]:
+        return np.eye(10)[0], (np.eye(10, k=1) - np.eye(10)) * 10 / mean
+
+    def time(mean: float) -> mqsn.PhaseType:
+        if not raw:
+            return mqsn.PhaseType.erlang(10, mean=mean)
+        initial, generator = matrices(mean)
+        return mqsn.PhaseType(initial=initial, generator=generator)
+
     return Work(
-        lambda: mqsn.PhaseTypeQueue(arrival=erlang(10, mean=1), service=erlang(10, mean=0.95)).mean_number,
-        lambda: phph1(theirs(1), theirs(0.95)).mean_number_entities(),
-        target=3,
+        lambda: mean(mqsn.PhaseTypeQueue(arrival=time(1), service=time(load))),
+        lambda: phph1(ctph(*matrices(1)), ctph(*matrices(load))).mean_number_entities(),
+        target,
         tolerance=1e-4,
     )
 
@@ -179,13 +194,27 @@ def simulation() -> Work:
     )
 
 
+def mean_number(model: Any) -> Any:
+    return model.mean_number
+
+
+def mean_of_equilibrium(model: Any) -> Any:
+    return model.equilibrium().mean()
+
+
 WORKS = {
-    "single servers": single_servers,
+    "50 queues": lambda: fifty_queues(mean_number, 5),
+    "50 queues, think time": lambda: fifty_queues(mean_number, 2, think_time=1000),
+    "50 queues, equilibrium": lambda: fifty_queues(mean_of_equilibrium, 2),
+    "50 queues, MVA": lambda: fifty_queues(lambda network: network.mean_value_analysis().mean_number[-1], 1),
     "multi servers": multi_servers,
     "three classes": three_classes,
     "tandem 300x300": lambda: tandem(300, 2, "linear", 2, 1e-6),
     "tandem 40x40x40": lambda: tandem(40, 3, "power", 5, 1e-2),  # the power method stops early
-    "E10/E10/1": erlang_queue,
+    "E10/E10/1": lambda: erlang_queue(0.95, mean_number, 3),
+    "E10/E10/1, equilibrium": lambda: erlang_queue(0.95, mean_of_equilibrium, 2),
+    "E10/E10/1, matrices": lambda: erlang_queue(0.95, mean_number, 3, raw=True),
+    "E10/E10/1, load 0.995": lambda: erlang_queue(0.995, mean_number, 2),
     "simulation": simulation,
 }
 
@@ -215,7 +244,7 @@ def main(words: list[str]) -> None:
             sys.exit(f"{name}: mqsn is off by {errors[0]:.2g}")
         verdict = "met" if peer / ours >= work.target else "MISSED"
         print(
-            f"{name:16} mqsn {1000 * ours:7.1f} ms  peer {1000 * peer:8.1f} ms  ratio {peer / ours:7.1f}  "
+            f"{name:23} mqsn {1000 * ours:7.1f} ms  peer {1000 * peer:8.1f} ms  ratio {peer / ours:7.1f}  "
             f"target {work.target} {verdict}  relative error {errors[0]:.1g}"
             + f", peer {errors[1]:.1g}"
             * bool(work.truth),

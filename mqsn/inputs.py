@@ -9,13 +9,8 @@ from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 
-from mqsn.arithmetic import ROUNDING as ROUNDING
-from mqsn.arithmetic import TYPED, is_fraction_type, kind_of
-from mqsn.arithmetic import Array as Array
-from mqsn.arithmetic import Number as Number
-from mqsn.arithmetic import frozen as frozen
-from mqsn.arithmetic import plain as plain
-from mqsn.errors import ModelError, TooLargeError
+from mqsn.arithmetic import TYPED, Array, Number, is_fraction_type, kind_of
+from mqsn.errors import ModelError
 from mqsn.tables import show
 
 
@@ -29,7 +24,6 @@ class SparseMatrix(Protocol):
     def toarray(self) -> Array: ...
 
 
-Numbers: TypeAlias = Any
 State: TypeAlias = Any  # anything hashable
 Vector: TypeAlias = Sequence[Number] | ArrayLike
 Matrix: TypeAlias = Sequence[Vector] | ArrayLike | SparseMatrix
@@ -54,7 +48,7 @@ def number(value: Any, name: str) -> Number:
         if not isinstance(value, Real | Decimal) and not is_sympy_constant:
             raise ModelError(f"{name} must be a number, but it is {value!r}.")
     if math.isnan(value):
-        raise ModelError(f"{name} is NaN. Give it a value; in a data frame, fillna(0) fills the gaps.")
+        raise ModelError(f"{name} is NaN. Give it a value.")
     return float(value)
 
 
@@ -84,13 +78,6 @@ def whole(value: Any, name: str, least: int = 0, most: float = math.inf) -> int:
         allowed = f"of at least {least}" if most == math.inf else f"from {least} to {most}"
         raise ModelError(f"{name} is {result}. It must be a whole number {allowed}.")
     return int(result)
-
-
-def size(value: Any, name: str, most: int, least: int = 0) -> int:
-    """A whole number whose bound is one of time or memory."""
-    if (result := whole(value, name, least)) > most:
-        raise TooLargeError(f"{name} is {result:,}, and {most:,} is the most.")
-    return result
 
 
 def optional_limit(value: Any, name: str) -> int | None:
@@ -200,64 +187,6 @@ def _entries(values: Any, name: str) -> list[Any]:
     return entries
 
 
-def is_exact(numbers: Iterable[Any]) -> bool:
-    kinds = set(map(type, numbers))
-    return Fraction in kinds and kinds <= {Fraction, int}
-
-
-def array(values: Any, exact: bool) -> Array:
-    """A read-only array of Fractions or of floats."""
-    try:
-        result = np.array(values, dtype=object if exact else float)
-    except OverflowError:
-        raise ModelError("A number is too large for a float. Rescale it, or use Fraction.") from None
-    return frozen(np.frompyfunc(Fraction, 1, 1)(result) if exact else result)
-
-
-def numbers(values: Iterable[Any]) -> Array:
-    """An array that is exact if the values are."""
-    values = [plain(value) for value in values]
-    return array(values, is_exact(values))
-
-
-def flattened(nested: Any) -> list[Any]:
-    """All the entries of nested lists, arrays and dicts."""
-    nested = list(nested.values()) if isinstance(nested, Mapping) else nested
-    nested = np.asarray(nested).tolist() if hasattr(nested, "__array__") else nested
-    if isinstance(nested, list | tuple):
-        return [entry for part in nested for entry in flattened(part)]
-    return [] if nested is None else [nested]
-
-
-def wide(value: Number, exact: bool) -> Any:
-    """A Fraction, or else a Decimal, which serves as a float that cannot overflow."""
-    if exact:
-        return Fraction(value)
-    return Decimal(value.numerator) / value.denominator if isinstance(value, Fraction) else Decimal(value)
-
-
-def narrow(value: Any) -> Number:
-    return float(value) if isinstance(value, Decimal) else value
-
-
-def log(value: Any) -> float:
-    """Also of a Fraction or Decimal beyond the range of floats."""
-    if isinstance(value, Decimal):
-        return float(value.ln())
-    numerator, denominator = value.as_integer_ratio()
-    return math.log(numerator) - math.log(denominator)
-
-
-def exactly(value: Number) -> Number:
-    """An int as a Fraction, so that dividing by it stays exact."""
-    return value if isinstance(value, float) else Fraction(value)
-
-
-def zeros(shape: int | tuple[int, ...], like: Array) -> Array:
-    """Zeros of the same kind, exact or not, as the entries of `like`."""
-    return np.full(shape, Fraction(0)) if like.dtype == object else np.zeros(shape)
-
-
 def as_state(value: Any) -> State:
     """A state that can be looked up: [1, 2] stands for (1, 2)."""
     if isinstance(value, np.ndarray):
@@ -275,11 +204,3 @@ def random_generator(seed: Seed) -> np.random.Generator:
     if seed is None or isinstance(seed, np.random.Generator):
         return np.random.default_rng(seed)
     return np.random.default_rng(whole(seed, "seed"))
-
-
-def same_order(*tables: Any) -> None:
-    """Data frames are read by position, so the same labels in two orders would be misread."""
-    orders: dict[frozenset[Any], list[Any]] = {}
-    for labels in (list(axis) for table in tables for axis in getattr(table, "axes", ())):
-        if (first := orders.setdefault(frozenset(labels), labels)) != labels:
-            raise ModelError(f"The labels come in two orders, {first} and {labels}. Put them all in the same order.")

@@ -75,7 +75,7 @@ def _axes(name: str, value: Any, runs_over: list[str]) -> Iterable[_Axis]:
                 yield from _axes(f"{name}[{k}]", part, runs_over)
         return
     indexes = getattr(value, "axes", None)
-    if not isinstance(indexes, list):
+    if not isinstance(indexes, list | tuple):
         return
     parts = ["entries"] if len(indexes) == 1 else ["rows", "columns"]
     for index, part, kind in zip(indexes, parts, runs_over[-len(indexes) :], strict=False):

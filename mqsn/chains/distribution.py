@@ -6,13 +6,14 @@ from contextlib import suppress
 from functools import cached_property
 from itertools import chain, islice
 from numbers import Real
-from typing import Any, Self
+from operator import methodcaller
+from typing import Any, Self, SupportsIndex
 
 import numpy as np
 from numpy.typing import DTypeLike
 
 from mqsn import inputs, labels, limits
-from mqsn.arithmetic import Array, Number, arithmetic_of, plain
+from mqsn.arithmetic import Array, Number, arithmetic_of, as_array, plain
 from mqsn.errors import ModelError, TooLargeError, UnknownStateError
 from mqsn.inputs import Matrix, State, Vector
 from mqsn.numerics import series
@@ -106,6 +107,16 @@ class Distribution(Tabular, Mapping[State, Number]):
     def __bool__(self) -> bool:
         return True
 
+    def __reduce_ex__(self, protocol: SupportsIndex) -> Any:
+        """A theorem's answer may hold the user's functions, so it is pickled as its values, or else as its model."""
+        if self._build_chain is None:
+            return super().__reduce_ex__(protocol)
+        with suppress(TooLargeError):
+            if self.is_finite and self._states_of_chain:
+                index = {state: k for k, state in enumerate(self)}
+                return Distribution._over, (index, as_array(self.values()))
+        return methodcaller("equilibrium"), (self._build_chain.__self__,)  # type: ignore[attr-defined]
+
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> Array:
         """Floats, like all matrices. With dtype=object, Fractions stay Fractions."""
         return np.array([self[state] for state in self], dtype=dtype or float)
@@ -150,7 +161,7 @@ class Distribution(Tabular, Mapping[State, Number]):
         0.125
         """
         inputs.function(function, "What expect is given")
-        if self._can_be_listed:
+        if self.is_finite:
             return plain(sum(p * _value(function, state) for state, p in self._items() if p))
         try:
             return plain(self._sum_by_layers(function))
@@ -320,10 +331,6 @@ class Distribution(Tabular, Mapping[State, Number]):
     @cached_property
     def _example(self) -> State:
         return next(self._states())
-
-    @property
-    def _can_be_listed(self) -> bool:
-        return self.is_finite
 
     def _require_finite(self) -> None:
         if not self.is_finite:

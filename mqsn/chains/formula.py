@@ -83,10 +83,8 @@ class Formula(Distribution):
                     raise limits.ORDERED_STATES.passed(
                         "There are too many orders of the customers: the sum", "Use a measure, such as mean_number."
                     )
-                some = states[:: len(states) // 20 + 1]
-                if states_so_far > 20 and len(states) * max(map(self._probability, some), default=0) < 1e-18:
-                    break
-                if not states:
+                likeliest = max(map(self._probability, states[:: len(states) // 20 + 1]), default=0)
+                if not states or (states_so_far > 20 and len(states) * likeliest < 1e-18):
                     break
         return super()._sum_by_layers(function)
 

@@ -45,7 +45,7 @@ def read_probabilities(entries: Moves, states: Sequence[State]) -> Moves:
         rescaled = replace(entries, rate=entries.rate / np.where(is_typed, sums, 1)[entries.source])
         return rescaled.where(entries.rate != 0)
     i = wrong_rows[0]
-    if _holds_probabilities(_transposed(entries)):
+    if _holds_probabilities(_transposed(entries)) and not _holds_probabilities(entries):
         remedy = " Its columns sum to 1, so transpose it: a row must hold the probabilities out of one state."
     elif sums[i] == 0:
         remedy = f" If the chain ends in state {show(states[i])}, let it stay there: put 1 on the diagonal."

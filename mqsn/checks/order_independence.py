@@ -24,6 +24,31 @@ EVERY_LENGTH, LONGEST = 150, 20_000
 
 
 def check_order_independence(total_rate: Callable[[Line], Number], *, classes: int, limit: int) -> ListVerdict:
+    """Is this the total service rate of an order-independent queue (Definition 5a.4, lecture 5a)?
+
+    Position l is served at the rate k(c_1, ..., c_l) - k(c_1, ..., c_{l-1}), so nobody's service depends on those
+    behind. It remains to check that k ignores the order, that these rates are not negative, and that k(c) > 0.
+
+    Parameters
+    ----------
+    total_rate : callable
+        k, as a function of a tuple of class numbers.
+    classes : int
+        How many there are.
+    limit : int
+        All lines of up to this many customers are checked.
+
+    Returns
+    -------
+    Verdict
+        Its `failed_conditions` are among "order", "sign of the rates" and "lone customer".
+
+    Examples
+    --------
+    >>> import mqsn
+    >>> mqsn.check_order_independence(lambda line: [1, 2][line[0] - 1], classes=2, limit=2).witness
+    The total rate is 2 in state (2, 1), but 1 in state (1, 2).
+    """
     inputs.function(total_rate, "total_rate")
     classes, limit = inputs.whole(classes, "classes", least=1), inputs.whole(limit, "limit", least=1)
     limits.CHECKED_LENGTH.check(limit, "This check", "Lower the limit.")

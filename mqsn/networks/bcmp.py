@@ -26,6 +26,36 @@ class NetworkOfDisciplines(QuasiReversibleNetwork):
 
     @computed_once
     def equilibrium(self) -> Distribution:
+        """The distribution of the lines, by Theorem 4b.5 (BCMP) or, with fixed routes, Theorem 4b.2 (lecture 4b).
+
+        Each customer adds one factor. For the customer c in position l of queue j,
+
+            pi(x) = prod_j prod_l rho_j(c) / kappa_j(l) / G,        rho_j(c) = lambda_j(c) / mu_j(c),
+
+        where lambda solves the traffic equations. Each queue must be symmetric, or serve all classes at one rate.
+
+        Returns
+        -------
+        Distribution
+
+        Raises
+        ------
+        UnstableError
+            If a queue of an open network cannot keep up with its traffic.
+        ReducibleError
+            If there is no product form, and the long run depends on the order in which the customers start.
+        ModelError
+            If there is no product form and the states are infinitely many. A finite chain is solved instead.
+
+        Examples
+        --------
+        >>> import mqsn
+        >>> pair = mqsn.BCMPNetwork(
+        ...     populations=[1, 1], service_rates=[[1, 1], [2, 1]], visits=[[1, 1], [1, 1]], disciplines=["PS", "INF"]
+        ... )
+        >>> round(7 * pair.equilibrium()[(1,), (2,)], 9)
+        2.0
+        """
         self._require_stable()
         if not self.has_product_form:
             return self._solved(self._rules)
@@ -64,6 +94,33 @@ class NetworkOfDisciplines(QuasiReversibleNetwork):
 
 
 class RoutedNetwork(NetworkOfDisciplines):
+    """An open network in which each type of customer follows its own list of queues (Definition 4b.1, lecture 4b).
+
+    If each queue is symmetric, or serves all types at one rate, then by Theorem 4b.2 a customer of type u in position l
+    of queue j adds the factor a_u / (mu_j(u) kappa_j(l)) to the weight of a state. A state holds each queue's line of
+    (type, stage) pairs. Measures are [type, queue] arrays.
+
+    Parameters
+    ----------
+    routes : list of lists
+        For each type, the queues that it visits in turn. It may come back to a queue, even at once.
+    arrival_rates : vector
+        a_u, for each type.
+    service_rates : matrix or vector
+        Type x queue, or one row for all types. It may be 0 where a type never comes.
+    disciplines : str, Discipline or list
+        One for all queues, or one each.
+    population_limit : int, optional
+        While the network holds this many customers, arrivals from outside are lost.
+
+    Examples
+    --------
+    >>> import mqsn
+    >>> twice = mqsn.RoutedNetwork(routes=[[1, 1]], arrival_rates=[1], service_rates=[[4]], disciplines="PS")
+    >>> twice.mean_number
+    array([[1.]])
+    """
+
     _alternatives = ()
 
     def __init__(
@@ -89,6 +146,46 @@ class RoutedNetwork(NetworkOfDisciplines):
 
 
 class BCMPNetwork(NetworkOfDisciplines):
+    """A network with classes and Markovian routing, in which customers may switch class (Definition 4b.4, lecture 4b).
+
+    If each queue is symmetric, or serves all classes at one rate, then by Theorem 4b.5 (BCMP)
+
+        pi(x) = prod_j prod_l rho_j(c_jl) / kappa_j(l) / G,        rho_j(c) = lambda_j(c) / mu_j(c),
+
+    where c_jl is the class in position l of queue j. Measures are [class, queue] arrays.
+
+    Parameters
+    ----------
+    service_rates : matrix or vector
+        Class x queue, or one row for all classes. It may be 0 where a class never comes.
+    disciplines : str, Discipline or list
+        One for all queues, or one each: "FIFO", "LIFO-PR", "PS" or "INF".
+    populations : vector, optional
+        For a closed network: per class.
+    arrival_rates : vector or matrix, optional
+        For an open network: per class with visits, and class x queue with routing.
+    visits : matrix, optional
+        Class x queue. The chain then draws each next queue in proportion to them.
+    routing : dict or list of matrices, optional
+        In place of visits: {((class, queue), (class, queue)): probability}, or a matrix per class.
+    servers : int or vector
+        For the FIFO and PS queues.
+    start : state, optional
+        For a closed network whose customers cannot pass each other, as on stacks or a FIFO loop: only the states that
+        can be reached from this one count. Without it, a product form is taken over all orders, and a network that has
+        none raises a ReducibleError.
+
+    Examples
+    --------
+    >>> import mqsn
+    >>> pair = mqsn.BCMPNetwork(
+    ...     populations=[1, 1], service_rates=[[1, 1], [2, 1]], visits=[[1, 1], [1, 1]], disciplines=["PS", "INF"]
+    ... )
+    >>> (7 * pair.mean_number).round(9)
+    array([[4., 3.],
+           [3., 4.]])
+    """
+
     visits: Any
     servers: Any
     _alternatives = (("visits", "routing"), ("arrival_rates", "populations"))

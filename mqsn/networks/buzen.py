@@ -47,6 +47,25 @@ def table(queues: Sequence[Station], population: int, as_logarithms: bool) -> Ar
 
 
 class ThroughputCurve(Tabular):
+    """The cycles per unit of time with 0, 1, ... customers. Queue j completes visits[j - 1] services per cycle.
+
+    Attributes
+    ----------
+    population, throughput : ndarray
+        m and X(m).
+    lower_bound : ndarray
+        At worst each customer finds all the others, wherever it goes.
+    upper_bound : ndarray
+        At best nobody waits, or the slowest queue never rests.
+
+    Examples
+    --------
+    >>> import mqsn
+    >>> loop = mqsn.ClosedNetwork(population=2, service_rates=[1, 1], routing=[[0, 1], [1, 0]])
+    >>> loop.throughput_curve().upper_bound
+    array([0. , 0.5, 1. ])
+    """
+
     population: Array
     throughput: Array
     lower_bound: Array

@@ -25,12 +25,50 @@ from mqsn.networks.product_form import IndependentQueues, ProductForm, SharedPop
 from mqsn.networks.routing import traffic_rates, with_outside
 from mqsn.queues.birth_death_weights import BirthDeathWeights
 from mqsn.queues.queue import Queue
-from mqsn.queues.station import Station
 from mqsn.simulation.plan import Plan
 from mqsn.tables import Table, plural
 
 
 class OpenNetwork(Network):
+    """An open (Jackson) network: Poisson arrivals, exponential services and Markovian routing (lecture 3a).
+
+    Let lambda solve the traffic equations lambda_j = a_j + sum_i lambda_i p_ij. By Jackson's Theorem 3a.5,
+
+        pi(n) = pi_1(n_1) ... pi_J(n_J),
+
+    where pi_j is the equilibrium of queue j by itself, with Poisson arrivals at rate lambda_j. Queues are numbered from
+    1, and queue 0 is the outside. Measures are arrays, with queue j at [j - 1].
+
+    Parameters
+    ----------
+    arrival_rates : vector
+        a_j, from the outside.
+    service_rates : vector
+        mu_j, of each server.
+    routing : matrix
+        p_ij, at [i - 1][j - 1]. What a row lacks of 1 leaves the network.
+    servers : int, math.inf or vector
+        One value for all queues, or one each.
+    capacities : int or list, optional
+        The room of each queue, those in service included; None is no limit.
+    blocking : {"stop", "recirculate", "jump-over", "lose", "hold"}, optional
+        What a full queue does. "stop": arrivals and all other queues halt. "recirculate": arrivals are lost, and the
+        other queues serve their customers again. "jump-over": the customer moves on as if served there. "lose": the
+        customer leaves an open network. "hold": the move does not happen, and counts as no completion.
+    acceptance : list, optional
+        Under "jump-over", for each queue the chance of taking a customer who finds 0, 1, ... others: a function, a
+        list that is 0 beyond its end, or None.
+    population_limit : int, optional
+        While the network holds this many customers, arrivals from outside are lost.
+
+    Examples
+    --------
+    >>> import mqsn
+    >>> clinic = mqsn.OpenNetwork(arrival_rates=[9, 0], service_rates=[12, 4], routing=[[0, 0.2], [0.5, 0]])
+    >>> clinic.traffic_rates, clinic.mean_number
+    (array([10.,  2.]), array([5., 1.]))
+    """
+
     arrival_rates: Array
 
     def __init__(
@@ -71,6 +109,25 @@ class OpenNetwork(Network):
         )
 
     def chain(self, limit: int | None = None) -> MarkovChain:
+        """The chain of the numbers per queue, from the rules alone.
+
+        Parameters
+        ----------
+        limit : int, optional
+            Cut the chain at this many customers in all. It is needed if there are infinitely many states.
+
+        Returns
+        -------
+        MarkovChain
+            A move from queue i to queue j marks the event (i, j).
+
+        Examples
+        --------
+        >>> import mqsn
+        >>> clinic = mqsn.OpenNetwork(arrival_rates=[9, 0], service_rates=[12, 4], routing=[[0, 0.2], [0.5, 0]])
+        >>> clinic.chain(limit=1).states
+        ((0, 0), (1, 0), (0, 1))
+        """
         growing = 1 if self._refusing else int(np.count_nonzero(self._traffic))
         return chain_up_to(self._rule, (0,) * len(self.servers), limit, self._most_in_chain(limit), growing)
 
@@ -86,6 +143,31 @@ class OpenNetwork(Network):
 
     @computed_once
     def equilibrium(self) -> Distribution:
+        """The distribution of the numbers per queue, by Jackson's Theorem 3a.5 (lecture 3a).
+
+            pi(n) = pi_1(n_1) ... pi_J(n_J),
+
+        where pi_j is the equilibrium of an M/M/s queue with the traffic rate lambda_j as its arrival rate. For a single
+        server, pi_j(n) = (1 - rho_j) rho_j^n with rho_j = lambda_j / mu_j.
+
+        Returns
+        -------
+        Distribution
+
+        Raises
+        ------
+        UnstableError
+            If a queue with unlimited room cannot keep up with its traffic.
+        ModelError
+            If blocking spoils the product form and the states are infinitely many. A finite chain is solved instead.
+
+        Examples
+        --------
+        >>> import mqsn
+        >>> clinic = mqsn.OpenNetwork(arrival_rates=[9, 0], service_rates=[12, 4], routing=[[0, 0.2], [0.5, 0]])
+        >>> round(clinic.equilibrium()[0, 0], 6)  # (1 - 10/12) (1 - 2/4)
+        0.083333
+        """
         if not self.has_product_form:
             return self._equilibrium_of_chain()
         self._require_stable()
@@ -121,6 +203,29 @@ class OpenNetwork(Network):
         return IndependentQueues(laws, blocking.exclusive)
 
     def stream(self, source: int | None, target: int | None, *, limit: int | None = None) -> Stream:
+        """The customers who go from one queue to another, at the rate lambda_i p_ij (Proposition 3a.9, lecture 3a).
+
+        A stream that a customer can cross only once is Poisson. The gaps of any other come from the chain of the queues
+        on its loop, cut where less than 1e-13 of the probability lies beyond.
+
+        Parameters
+        ----------
+        source, target : int or None
+            Queues. 0 is the outside and None is anywhere, so stream(None, 2) is all that enters queue 2.
+        limit : int, optional
+            Cut that chain at this many customers instead.
+
+        Returns
+        -------
+        Stream
+
+        Examples
+        --------
+        >>> import mqsn
+        >>> clinic = mqsn.OpenNetwork(arrival_rates=[9, 0], service_rates=[12, 4], routing=[[0, 0.2], [0.5, 0]])
+        >>> clinic.stream(2, 1).rate, clinic.stream(1, 0).scv
+        (1.0, 1.0)
+        """
         chosen = self._chosen(source, target)
         limit = None if limit is None else inputs.whole(limit, "limit", least=1)
         if self._is_jackson:
@@ -133,27 +238,81 @@ class OpenNetwork(Network):
 
     @property
     def population_limit(self) -> int | None:
+        """The most customers that the network admits, if there is a limit.
+
+        Examples
+        --------
+        >>> import mqsn
+        >>> clinic = mqsn.OpenNetwork(arrival_rates=[9, 0], service_rates=[12, 4], routing=[[0, 0.2], [0.5, 0]])
+        >>> clinic.replace(population_limit=5).population_limit
+        5
+        """
         return self._most
 
     @property
     def traffic_rates(self) -> Array:
+        """The solution of lambda_j = a_j + sum_i lambda_i p_ij (Lemma 3a.2): the traffic, if nobody is turned away.
+
+        Examples
+        --------
+        >>> import mqsn
+        >>> clinic = mqsn.OpenNetwork(arrival_rates=[9, 0], service_rates=[12, 4], routing=[[0, 0.2], [0.5, 0]])
+        >>> clinic.traffic_rates
+        array([10.,  2.])
+        """
         return self._traffic
 
     @property
     def visits(self) -> Array:
+        """How often a customer visits each queue, on average: lambda_j / sum_i a_i.
+
+        Examples
+        --------
+        >>> import mqsn
+        >>> clinic = mqsn.OpenNetwork(arrival_rates=[9, 0], service_rates=[12, 4], routing=[[0, 0.2], [0.5, 0]])
+        >>> clinic.visits.round(3)
+        array([1.111, 0.222])
+        """
         self._require_arrivals()
         return self.traffic_rates / self.arrival_rates.sum()
 
     @property
     def demands(self) -> Array:
+        """The mean service time that a customer needs from each queue over all visits.
+
+        Examples
+        --------
+        >>> import mqsn
+        >>> clinic = mqsn.OpenNetwork(arrival_rates=[9, 0], service_rates=[12, 4], routing=[[0, 0.2], [0.5, 0]])
+        >>> clinic.demands.round(3)
+        array([0.093, 0.056])
+        """
         return self.visits / self.service_rates
 
     @property
     def load(self) -> Array:
+        """rho_j = lambda_j / (s_j mu_j): each queue's traffic rate over the most that its servers can do.
+
+        Examples
+        --------
+        >>> import mqsn
+        >>> clinic = mqsn.OpenNetwork(arrival_rates=[9, 0], service_rates=[12, 4], routing=[[0, 0.2], [0.5, 0]])
+        >>> clinic.load.round(3)
+        array([0.833, 0.5  ])
+        """
         return self._loads
 
     @cached_property
     def loss_probability(self) -> Array:
+        """For each queue, the chance that a customer who comes to it from outside joins no queue at all.
+
+        Examples
+        --------
+        >>> import mqsn
+        >>> clinic = mqsn.OpenNetwork(arrival_rates=[9, 0], service_rates=[12, 4], routing=[[0, 0.2], [0.5, 0]])
+        >>> clinic.replace(population_limit=1).loss_probability.round(3)
+        array([0.571, 0.571])
+        """
         pi, zeros = self.equilibrium(), 0 * self.mean_number
         if isinstance(pi, IndependentQueues):
             if self.blocking in EXCLUSIVE:
@@ -173,6 +332,15 @@ class OpenNetwork(Network):
 
     @property
     def mean_time_in_network(self) -> Number:
+        """From entering to leaving, of admitted customers. By Little's Theorem 3a.10, sum_j L_j over their rate.
+
+        Examples
+        --------
+        >>> import mqsn
+        >>> clinic = mqsn.OpenNetwork(arrival_rates=[9, 0], service_rates=[12, 4], routing=[[0, 0.2], [0.5, 0]])
+        >>> round(clinic.mean_time_in_network, 4)
+        0.6667
+        """
         if not self._refusing:
             return plain(self.visits @ self.mean_sojourn_time)
         admitted = self.arrival_rates @ (1 - self.loss_probability)
@@ -182,6 +350,18 @@ class OpenNetwork(Network):
 
     @cached_property
     def time_in_network(self) -> Duration:
+        """The distribution of that time, as a sum of independent sojourn times (Theorem 2b.8, lecture 2b).
+
+        It needs FIFO queues in which nobody can overtake: no loop, no two paths between the same queues, and several
+        servers only at the ends of a path.
+
+        Examples
+        --------
+        >>> import mqsn
+        >>> tandem = mqsn.OpenNetwork(arrival_rates=[1, 0], service_rates=[2, 2], routing=[[0, 1], [0, 0]])
+        >>> round(tandem.time_in_network.cdf(2), 4)
+        0.594
+        """
         if not self._is_jackson:
             raise ModelError("With a population_limit or blocking, only mean_time_in_network is known.")
         self._require_stable()
@@ -191,16 +371,6 @@ class OpenNetwork(Network):
     def _require_arrivals(self) -> None:
         if not self.arrival_rates.any():
             raise ModelError("Nobody enters this network, so there are no visits. Raise an arrival rate.")
-
-    @cached_property
-    def _stations_in_overload(self) -> list[Station]:
-        """The traffic equations are too high behind an overloaded queue, which passes on only what it can serve."""
-        if not self._is_jackson or all(station.keeps_up for station in self._stations):
-            return self._stations
-        most, reaching = self.service_rates * np.array(self.servers), self.traffic_rates.astype(float)
-        for _ in range(200):
-            reaching = (self.arrival_rates + np.minimum(reaching, most) @ self.routing).astype(float)
-        return [replace(own, arrival_rate=rate) for own, rate in zip(self._stations, reaching.tolist(), strict=True)]
 
     @property
     def _is_jackson(self) -> bool:

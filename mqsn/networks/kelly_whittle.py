@@ -31,6 +31,41 @@ StateFunction: TypeAlias = Callable[[Counts], Number] | Mapping[Counts, Number]
 
 
 class KellyWhittleNetwork(Simulated):
+    """A network whose service speeds, and even its routing, depend on the whole state (Definition 3c.1, lecture 3c).
+
+    A customer leaves queue i for queue j, while the others form the base state m = n - e_i, at the rate
+
+        psi(m) / phi(n) * mu_i * p_ij(m).
+
+    With fixed routing, pi(n) is proportional to phi(n) prod_j (lambda_j / mu_j)^n_j, whatever psi is (Theorem 3c.2).
+    The states are those that can be reached. If they are infinitely many, the weights are added in floats, and whether
+    their sum is finite is judged from those and from samples far along each axis and the diagonal.
+
+    Parameters
+    ----------
+    service_rates : vector or matrix
+        mu_j; with types of customers, type x queue. A state then lists type 1 at each queue, then type 2, ...
+    routing : matrix, dict or callable
+        p_ij, or a function of the base state that gives them. With types, {((type, queue), (type, queue)): p}.
+    psi, phi : callable or dict
+        Of a state. A dict is 0 elsewhere. It is an error if phi is 0 in a state that can be reached.
+    arrival_rates : vector, matrix or callable, optional
+        For an open network; shaped like `service_rates`, or a function of the base state.
+    population : int, optional
+        For a closed network.
+
+    Examples
+    --------
+    >>> import mqsn
+    >>> import math
+    >>> shared = lambda n: math.comb(sum(n), n[0])  # two queues share one server equally
+    >>> pair = mqsn.KellyWhittleNetwork(
+    ...     arrival_rates=[1, 1], service_rates=[4, 4], routing=[[0, 0], [0, 0]], psi=shared, phi=shared
+    ... )
+    >>> pair.mean_number.round(12)
+    array([0.5, 0.5])
+    """
+
     service_rates: Array
     routing: Any
     psi: StateFunction
@@ -78,6 +113,27 @@ class KellyWhittleNetwork(Simulated):
     _floats_seen: set[str]  # the names of the functions that have given a float
 
     def chain(self, limit: int | None = None) -> MarkovChain:
+        """The chain of the numbers present, from the rules alone.
+
+        Parameters
+        ----------
+        limit : int, optional
+            Cut the chain at this many customers in all. It is needed if there are infinitely many states.
+
+        Returns
+        -------
+        MarkovChain
+            A move from place i to place j of the state marks the event (i, j).
+
+        Examples
+        --------
+        >>> import mqsn
+        >>> network = mqsn.KellyWhittleNetwork(
+        ...     population=2, service_rates=[1, 2], routing=[[0, 1], [1, 0]], psi=lambda m: 1, phi=lambda n: 1
+        ... )
+        >>> network.chain().states
+        ((2, 0), (1, 1), (0, 2))
+        """
         if self.population is not None:
             require_uncut(limit, self.population)
         if self.population is not None or (limit is None and self._may_be_finite):
@@ -86,6 +142,33 @@ class KellyWhittleNetwork(Simulated):
 
     @computed_once
     def equilibrium(self) -> Distribution:
+        """The distribution of the numbers present, by Theorems 3c.2 and 3c.6 (Kelly-Whittle, lecture 3c).
+
+            pi(n) = phi(n) H(n) / prod_j mu_j^n_j / G,
+
+        where H solves the traffic equations of every base state. With fixed routing, H(n) = prod_j lambda_j^n_j. If those
+        equations have no solution, a finite chain is solved instead.
+
+        Returns
+        -------
+        Distribution
+
+        Raises
+        ------
+        UnstableError
+            If the weights have no finite sum.
+        ModelError
+            If that cannot be decided.
+
+        Examples
+        --------
+        >>> import mqsn
+        >>> network = mqsn.KellyWhittleNetwork(
+        ...     population=2, service_rates=[1, 2], routing=[[0, 1], [1, 0]], psi=lambda m: 1, phi=lambda n: 1
+        ... )
+        >>> round(7 * network.equilibrium()[2, 0], 9)
+        4.0
+        """
         if not self.has_product_form:
             return self._equilibrium_of_chain()
         # The census solves the traffic equations for H, and sums the weights phi(n) H(n) / prod_j mu_j^n_j.
@@ -100,6 +183,17 @@ class KellyWhittleNetwork(Simulated):
 
     @property
     def traffic_rates(self) -> Array:
+        """The solution of the traffic equations, if the routing is fixed; for a closed network, the visit ratios.
+
+        Examples
+        --------
+        >>> import mqsn
+        >>> network = mqsn.KellyWhittleNetwork(
+        ...     population=2, service_rates=[1, 2], routing=[[0, 1], [1, 0]], psi=lambda m: 1, phi=lambda n: 1
+        ... )
+        >>> network.traffic_rates
+        array([1., 1.])
+        """
         if not self._has_fixed_routing:
             raise ModelError(
                 "With state-dependent routing there are no fixed traffic rates. Use traffic_weight(state)."
@@ -116,6 +210,33 @@ class KellyWhittleNetwork(Simulated):
             ) from None
 
     def traffic_weight(self, state: Vector) -> Number:
+        """H(n), the solution of the state-dependent traffic equations (Theorem 3c.6, lecture 3c).
+
+            H(m + e_j) sum_k p_jk(m) = sum_i H(m + e_i) p_ij(m),        for each base state m.
+
+        Parameters
+        ----------
+        state : tuple of int
+            n. The first state of the chain has H = 1.
+
+        Returns
+        -------
+        number
+
+        Raises
+        ------
+        ModelError
+            If the equations have no solution.
+
+        Examples
+        --------
+        >>> import mqsn
+        >>> network = mqsn.KellyWhittleNetwork(
+        ...     population=2, service_rates=[1, 2], routing=[[0, 1], [1, 0]], psi=lambda m: 1, phi=lambda n: 1
+        ... )
+        >>> network.traffic_weight((1, 1))
+        1.0
+        """
         if self._contradiction is not None:
             raise ModelError(self._contradiction)
         n = inputs.as_state(state)
@@ -125,19 +246,63 @@ class KellyWhittleNetwork(Simulated):
 
     @property
     def has_product_form(self) -> bool:
+        """Whether the traffic equations have a solution, as they always do with fixed routing.
+
+        Examples
+        --------
+        >>> import mqsn
+        >>> network = mqsn.KellyWhittleNetwork(
+        ...     population=2, service_rates=[1, 2], routing=[[0, 1], [1, 0]], psi=lambda m: 1, phi=lambda n: 1
+        ... )
+        >>> network.has_product_form
+        True
+        """
         return self._contradiction is None
 
     @property
     def mean_number(self) -> Array:
+        """The mean number at each queue, shaped like `service_rates`.
+
+        Examples
+        --------
+        >>> import mqsn
+        >>> network = mqsn.KellyWhittleNetwork(
+        ...     population=2, service_rates=[1, 2], routing=[[0, 1], [1, 0]], psi=lambda m: 1, phi=lambda n: 1
+        ... )
+        >>> (7 * network.mean_number).round(9)
+        array([10.,  4.])
+        """
         return as_array(np.ravel(self.equilibrium().mean())).reshape(self.service_rates.shape)
 
     @cached_property
     def throughput(self) -> Array:
+        """Services completed per unit of time: the mean of mu_j psi(n - e_j) / phi(n).
+
+        Examples
+        --------
+        >>> import mqsn
+        >>> network = mqsn.KellyWhittleNetwork(
+        ...     population=2, service_rates=[1, 2], routing=[[0, 1], [1, 0]], psi=lambda m: 1, phi=lambda n: 1
+        ... )
+        >>> (7 * network.throughput).round(9)
+        array([6., 6.])
+        """
         rates = self.equilibrium().expect(lambda n: self._speeds(n)[1:])
         return as_array(np.ravel(rates)).reshape(self.service_rates.shape)
 
     @property
     def mean_sojourn_time(self) -> Array:
+        """Per visit, by Little's law. Where nobody comes, it is the time that a rare visitor would spend.
+
+        Examples
+        --------
+        >>> import mqsn
+        >>> network = mqsn.KellyWhittleNetwork(
+        ...     population=2, service_rates=[1, 2], routing=[[0, 1], [1, 0]], psi=lambda m: 1, phi=lambda n: 1
+        ... )
+        >>> network.mean_sojourn_time.round(3)
+        array([1.667, 0.667])
+        """
         times = []
         for j, (number, flow) in enumerate(zip(self.mean_number.flat, self.throughput.flat, strict=True), start=1):
             if flow:
@@ -171,6 +336,24 @@ class KellyWhittleNetwork(Simulated):
         return phi / (mu * psi) if phi and psi else 1 / mu
 
     def reversed(self) -> "KellyWhittleNetwork":
+        """The time-reversed network (Theorem 4a.2, lecture 4a). It differs only in its routing, which must be fixed.
+
+            lambda_j p_reversed(j, i) = lambda_i p(i, j).
+
+        Returns
+        -------
+        KellyWhittleNetwork
+
+        Examples
+        --------
+        >>> import mqsn
+        >>> network = mqsn.KellyWhittleNetwork(
+        ...     population=2, service_rates=[1, 2], routing=[[0, 1], [1, 0]], psi=lambda m: 1, phi=lambda n: 1
+        ... )
+        >>> network.reversed().routing
+        array([[0., 1.],
+               [1., 0.]])
+        """
         traffic = self.traffic_rates.ravel()
         arrival_rates, routing = routings.reversed_routing(self._links_on(()), traffic)
         if self.population is not None:

@@ -61,6 +61,25 @@ def _times_at_varying_speed(queues: Sequence[Station], j: int, growth: Array) ->
 
 
 class MeanValues(Tabular):
+    """The table of mean-value analysis. Row m of each array is for m customers, from 0 up, and column j - 1 for queue j.
+
+    Attributes
+    ----------
+    mean_sojourn_time : ndarray
+        W_j(m), per visit.
+    throughput : ndarray
+        v_j X(m).
+    mean_number : ndarray
+        L_j(m).
+
+    Examples
+    --------
+    >>> import mqsn
+    >>> loop = mqsn.ClosedNetwork(population=2, service_rates=[1, 1], routing=[[0, 1], [1, 0]])
+    >>> loop.mean_value_analysis().mean_number[1]
+    array([0.5, 0.5])
+    """
+
     mean_sojourn_time: Array
     throughput: Array
     mean_number: Array
@@ -68,11 +87,12 @@ class MeanValues(Tabular):
 
     def __init__(self, queues: Sequence[Station], cycles: Array, mean_number: Array) -> None:
         kind = kind_of(cycles)
-        throughput = np.multiply.outer(cycles, kind.array([queue.arrival_rate for queue in queues]))
-        # Where nobody comes, a visit would take one service time.
-        times = np.tile(kind.array([1 / queue.rate(1) for queue in queues]), (len(cycles), 1))
+        visits = kind.array([queue.arrival_rate for queue in queues])
+        throughput = cycles[:, None] * visits
+        times = np.empty_like(mean_number)
         times[0] = kind.zero
-        np.divide(mean_number, throughput, out=times, where=throughput > 0)
+        times[1:] = [1 / queue.rate(1) for queue in queues]  # where nobody comes, a visit would take one service time
+        np.divide(mean_number[1:], throughput[1:], out=times[1:], where=visits > 0)  # Little's law
         self._set(
             mean_sojourn_time=frozen(times),
             throughput=frozen(throughput),

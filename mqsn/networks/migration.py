@@ -41,18 +41,56 @@ class Network(MeasuredModel, Simulated):
 
     @property
     def capacities(self) -> tuple[int | None, ...]:
+        """The room of each queue; None is no limit.
+
+        Examples
+        --------
+        >>> import mqsn
+        >>> clinic = mqsn.OpenNetwork(arrival_rates=[9, 0], service_rates=[12, 4], routing=[[0, 0.2], [0.5, 0]])
+        >>> clinic.replace(capacities=[None, 3], blocking="stop").capacities
+        (None, 3)
+        """
         return self._blocking.capacities
 
     @property
     def blocking(self) -> str | None:
+        """The name of the blocking protocol, if there is one.
+
+        Examples
+        --------
+        >>> import mqsn
+        >>> clinic = mqsn.OpenNetwork(arrival_rates=[9, 0], service_rates=[12, 4], routing=[[0, 0.2], [0.5, 0]])
+        >>> clinic.replace(capacities=3, blocking="Jump over").blocking
+        'jump-over'
+        """
         return self._blocking.protocol
 
     @property
     def acceptance(self) -> tuple[Acceptance, ...] | None:
+        """Under jump-over, each queue's chances of taking a customer, if they were given.
+
+        Examples
+        --------
+        >>> import mqsn
+        >>> clinic = mqsn.OpenNetwork(arrival_rates=[9, 0], service_rates=[12, 4], routing=[[0, 0.2], [0.5, 0]])
+        >>> clinic.replace(blocking="jump-over", acceptance=[None, [1, 0.5]]).acceptance
+        (None, (1, 0.5))
+        """
         return self._blocking.acceptance
 
     @cached_property
     def has_product_form(self) -> bool:
+        """Whether a theorem gives the equilibrium as the usual product of weights.
+
+        Under "lose" that needs everyone to leave after the finite queues, and under "hold" a reversible routing.
+
+        Examples
+        --------
+        >>> import mqsn
+        >>> clinic = mqsn.OpenNetwork(arrival_rates=[9, 0], service_rates=[12, 4], routing=[[0, 0.2], [0.5, 0]])
+        >>> clinic.has_product_form, clinic.replace(capacities=3, blocking="lose").has_product_form
+        (True, False)
+        """
         if self.blocking == "lose":  # the same as jumping over queues that everyone leaves the network from
             return all(self._links[j + 1, 0] == 1 for j in self._refusing)
         if self.blocking == "hold" and self._refusing:  # a truncation, which is safe if the routing is reversible
@@ -61,6 +99,26 @@ class Network(MeasuredModel, Simulated):
         return True
 
     def reversed(self) -> Self:
+        """The time-reversed network (Theorem 4a.2, lecture 4a). It differs only in its routing and arrivals.
+
+            lambda_j p_reversed(j, i) = lambda_i p(i, j).
+
+        Returns
+        -------
+        OpenNetwork or ClosedNetwork
+
+        Raises
+        ------
+        ModelError
+            Under "lose" and "hold", where the reversed chain is no network of this kind.
+
+        Examples
+        --------
+        >>> import mqsn
+        >>> clinic = mqsn.OpenNetwork(arrival_rates=[9, 0], service_rates=[12, 4], routing=[[0, 0.2], [0.5, 0]])
+        >>> clinic.reversed().arrival_rates
+        array([8., 1.])
+        """
         if self._refusing and self.blocking in ("lose", "hold"):
             raise ModelError(
                 f"Under {self.blocking!r} the backward film is no network of this kind. Use chain().reversed()."
@@ -72,6 +130,15 @@ class Network(MeasuredModel, Simulated):
 
     @property
     def bottleneck(self) -> int | None:
+        """The number of the first queue with the highest load; None if no queue can fill up.
+
+        Examples
+        --------
+        >>> import mqsn
+        >>> clinic = mqsn.OpenNetwork(arrival_rates=[9, 0], service_rates=[12, 4], routing=[[0, 0.2], [0.5, 0]])
+        >>> clinic.bottleneck
+        1
+        """
         load = FLOATS.array(self._loads)
         return int(np.argmax(load >= load.max() * (1 - ROUNDING))) + 1 if load.any() else None
 
@@ -82,11 +149,6 @@ class Network(MeasuredModel, Simulated):
     @cached_property
     def _loads(self) -> Array:
         return as_array(station.load for station in self._stations)
-
-    @cached_property
-    def _flows(self) -> Array:
-        """The traffic on each link, if nobody is turned away."""
-        return (self._links * np.append(1, self._traffic)[:, None]).astype(float)
 
     @cached_property
     def _stations(self) -> list[Station]:

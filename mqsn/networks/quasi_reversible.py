@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property, partial
 from itertools import product
@@ -33,10 +34,50 @@ from mqsn.simulation.plan import Plan, Stop
 from mqsn.simulation.simulated import Simulated
 from mqsn.tables import Table, plural, show
 
-START_HINT = "Pass start=, a state such as {start}, for the states that can be reached from there."
-
 
 class QuasiReversibleNetwork(ClassModel, Simulated):
+    """Any queues, joined so that a departure from one is at once an arrival at the next (lecture 5b).
+
+    If each queue is quasi-reversible, then by Theorem 5b.2
+
+        pi(x_1, ..., x_J) = pi_1(x_1) ... pi_J(x_J),
+
+    where pi_j is the equilibrium of queue j by itself, with Poisson arrivals at the traffic rates. A population, or a
+    limit on it, only changes the constant. A state holds each queue's line: of (type, stage) pairs with routes, and
+    otherwise of classes. Measures are [class, queue] arrays.
+
+    Parameters
+    ----------
+    queues : list
+        Each is a Queue, MulticlassQueue, OrderIndependentQueue, PhaseTypeQueue or MulticlassPhaseTypeQueue without a
+        capacity, whose own arrivals are ignored. The last two pair each customer with its phase. A part may also be a
+        chain with marked arrivals and departures whose first state is the empty one; it must reach as far as the
+        population, and its state is paired with its customers.
+    routes : list of lists, optional
+        For each type, the queues that it visits in turn. Type u is served as class u of each part.
+    routing : dict or list of matrices, optional
+        In place of routes: {((class, queue), (class, queue)): probability}, or a matrix per class.
+    arrival_rates : vector or matrix, optional
+        For an open network: per type with routes, and class x queue with routing.
+    populations : vector, optional
+        For a closed network: per class.
+    population_limit : int, optional
+        While an open network holds this many customers, arrivals from outside are lost.
+    start : state, optional
+        For a closed network whose customers cannot pass each other, as on stacks or a FIFO loop: only the states that
+        can be reached from this one count. Without it, a product form is taken over all orders, and a network that has
+        none raises a ReducibleError.
+
+    Examples
+    --------
+    >>> import mqsn
+    >>> bank = mqsn.OrderIndependentQueue.msccc(arrival_rates=[1, 1], service_rate=2, servers=2, class_limits=1)
+    >>> desk = mqsn.Queue(arrival_rate=1, service_rate=4)
+    >>> mqsn.QuasiReversibleNetwork(queues=[bank, desk], routes=[[1, 2], [2, 1]], arrival_rates=[1, 1]).mean_number
+    array([[1. , 0.5],
+           [1. , 0.5]])
+    """
+
     queues: tuple[Part, ...]
     routes: Any
     routing: Any
@@ -91,6 +132,26 @@ class QuasiReversibleNetwork(ClassModel, Simulated):
             )
 
     def chain(self, limit: int | None = None) -> MarkovChain:
+        """The chain of the lines, composed from the queues' own rules.
+
+        Parameters
+        ----------
+        limit : int, optional
+            Cut the chain at this many customers in all. It is needed if there are infinitely many states.
+
+        Returns
+        -------
+        MarkovChain
+            A customer of class c who moves from queue i to queue j marks the event (i, j, c). Without a `start`, a closed
+            network has all the orders of its customers, and so it can be reducible.
+
+        Examples
+        --------
+        >>> import mqsn
+        >>> twice = mqsn.RoutedNetwork(routes=[[1, 1]], arrival_rates=[1], service_rates=[[4]], disciplines="PS")
+        >>> len(twice.chain(limit=2).states)
+        7
+        """
         most = self._rules.most
         if self._plan.populations is not None:
             require_uncut(limit, sum(self._plan.populations))
@@ -99,6 +160,33 @@ class QuasiReversibleNetwork(ClassModel, Simulated):
 
     @computed_once
     def equilibrium(self) -> Distribution:
+        """The distribution of the lines, by Theorems 5b.2, 5b.4 and 5b.5 (quasi-reversible queues, lecture 5b).
+
+            pi(x_1, ..., x_J) = pi_1(x_1) ... pi_J(x_J) / G,
+
+        where G is 1 for an open network with no limit.
+
+        Returns
+        -------
+        Distribution
+
+        Raises
+        ------
+        UnstableError
+            If a queue of an open network cannot keep up with its traffic.
+        ReducibleError
+            If there is no product form, and the long run depends on the order in which the customers start.
+        ModelError
+            If there is no product form and the states are infinitely many. A finite chain is solved instead.
+
+        Examples
+        --------
+        >>> import mqsn
+        >>> desk = mqsn.Queue(arrival_rate=1, service_rate=2)
+        >>> tandem = mqsn.QuasiReversibleNetwork(queues=[desk, desk], routes=[[1, 2]], arrival_rates=[1])
+        >>> tandem.equilibrium()[(), ()]
+        0.25
+        """
         self._require_stable()
         if not self.has_product_form:
             return self._solved(self._rules)
@@ -111,27 +199,83 @@ class QuasiReversibleNetwork(ClassModel, Simulated):
 
     @cached_property
     def has_product_form(self) -> bool:
+        """Whether every queue is quasi-reversible, with as many customers as the network can hold.
+
+        Examples
+        --------
+        >>> import mqsn
+        >>> twice = mqsn.RoutedNetwork(routes=[[1, 1]], arrival_rates=[1], service_rates=[[4]], disciplines="PS")
+        >>> twice.has_product_form
+        True
+        """
         most = self._rules.most
         return most in (0, 1) or all(node.is_quasi_reversible(most) for node in self._nodes)
 
     @property
     def traffic_rates(self) -> Array:
+        """The solution of the traffic equations, per class and queue; in a closed network, the visit ratios.
+
+        Examples
+        --------
+        >>> import mqsn
+        >>> twice = mqsn.RoutedNetwork(routes=[[1, 1]], arrival_rates=[1], service_rates=[[4]], disciplines="PS")
+        >>> twice.traffic_rates
+        array([[2.]])
+        """
         return self._plan.by_class_and_queue(self._plan.traffic)
 
     @property
     def mean_number(self) -> Array:
+        """The mean number of each class at each queue, at [class - 1, queue - 1].
+
+        For a closed network of disciplines it comes from mean-value analysis or a convolution, with no list of states.
+
+        Examples
+        --------
+        >>> import mqsn
+        >>> twice = mqsn.RoutedNetwork(routes=[[1, 1]], arrival_rates=[1], service_rates=[[4]], disciplines="PS")
+        >>> twice.mean_number
+        array([[1.]])
+        """
         return self._plan.by_class_and_queue(self._measures.number)
 
     @property
     def throughput(self) -> Array:
+        """Services completed per unit of time, per class and queue.
+
+        Examples
+        --------
+        >>> import mqsn
+        >>> twice = mqsn.RoutedNetwork(routes=[[1, 1]], arrival_rates=[1], service_rates=[[4]], disciplines="PS")
+        >>> twice.throughput
+        array([[2.]])
+        """
         return self._plan.by_class_and_queue(self._measures.throughput)
 
     @property
     def loss_probability(self) -> Array:
+        """The chance that an arrival from outside is turned away; it is the same everywhere.
+
+        Examples
+        --------
+        >>> import mqsn
+        >>> twice = mqsn.RoutedNetwork(routes=[[1, 1]], arrival_rates=[1], service_rates=[[4]], disciplines="PS")
+        >>> twice.replace(population_limit=1).loss_probability.round(3)
+        array([[0.333]])
+        """
         return 0 * self.mean_number + self._measures.full
 
     @property
     def utilization(self) -> Array:
+        """The share of each queue's servers that each class keeps busy. Each queue must have a discipline.
+
+        Examples
+        --------
+        >>> import mqsn
+        >>> twice = mqsn.RoutedNetwork(routes=[[1, 1]], arrival_rates=[1], service_rates=[[4]], disciplines="PS")
+        >>> twice.utilization
+        array([[0.5]])
+        """
         if self._of_disciplines is None:
             raise ModelError(
                 "A part that is a chain or order-independent has no utilization. Use throughput or mean_number."
@@ -233,7 +377,8 @@ class QuasiReversibleNetwork(ClassModel, Simulated):
         if len(chain.closed_classes) > 1:
             raise ReducibleError(
                 f"This network has no product form, and its customers keep their order: the chain has "
-                f"{len(chain.closed_classes)} closed classes. {START_HINT.format(start=show(self._rules.start))}"
+                f"{len(chain.closed_classes)} closed classes. Build it with start=, a state such as "
+                f"{show(self._rules.start)}, to pick one."
             )
         return chain.equilibrium()
 
@@ -289,12 +434,15 @@ class QuasiReversibleNetwork(ClassModel, Simulated):
                 stacklevel=3,
             )
         stops = [Stop(j - 1, (c - 1) * len(nodes) + j - 1, nodes[j - 1].work(c), c) for c, j, _ in plan.stops]
-        starts = {stop: n for circuit in plan.circuits for stop, n in circuit.starts.items()}
+        order = [] if self.start is None else rules.stops_in(self.start)
+        starts = Counter(order) or {stop: n for circuit in plan.circuits for stop, n in circuit.starts.items()}
         services = [
             node.simulated({label: rules.stop_of[j, label] for label in node.kinds})
             for j, node in enumerate(nodes, start=1)
         ]
-        return Plan(stops, plan.links, services, plan.shape, starts=starts, most=self.population_limit)
+        return Plan(
+            stops, plan.links, services, plan.shape, starts=starts, starting_order=order, most=self.population_limit
+        )
 
     @property
     def _is_small(self) -> bool:

@@ -49,7 +49,7 @@ class Weights(NamedTuple):
         if not self.tail:
             return self.listed[: most + 1]
         powers = np.arange(1, most + 2 - len(self.listed)).astype(self.listed.dtype)
-        return np.append(self.listed[: most + 1], self.listed[-1] * self.tail**powers)
+        return np.append(self.listed[: most + 1], self.listed[-1] * np.power(self.tail, powers))
 
 
 class Ratios(NamedTuple):

@@ -35,7 +35,7 @@ def is_tame(value: Number) -> bool:
     """Whether a function that has reached this value can be asked further out."""
     if isinstance(value, float):
         return value == 0 or 1 / HUGE < value < HUGE
-    return value.numerator < HUGE and value.denominator < HUGE
+    return value.numerator.bit_length() + value.denominator.bit_length() < 20_000
 
 
 def far_values(function: Callable[[Any], Value], points: Iterable[Any]) -> Iterator[Value]:
@@ -178,11 +178,11 @@ class Series:
 
     def is_steady_from(self, n: int) -> bool:
         """Whether the ratios from r(n) on stay about as they are."""
-        near = self.ratios[n : n + WINDOW]
-        if self.has_ended or len(near) < WINDOW:
+        if self.has_ended or len(self.ratios) < n + WINDOW:
             return self.has_ended and len(self.ratios) < n
-        growth = Window(n, np.array(near)).growth
-        return all(abs(window.growth - growth) < 0.01 for window in self.windows if window.start > n)
+        blocks = np.log(self.ratios[n : n + (len(self.ratios) - n) // WINDOW * WINDOW]).reshape(-1, WINDOW)
+        growths = [*blocks.mean(axis=1), *(window.growth for window in self.windows if window.start > n)]
+        return max(growths) - min(growths) < 0.01
 
     def _shares(self) -> Array:
         """Each term that was read, over their sum. An infinite ratio wipes out the terms before it."""
@@ -225,7 +225,7 @@ def sum_by_levels(levels: Iterable[tuple[Wide, int]], guides: Sequence[Series]) 
                 return Outcome.UNDECIDED if is_in_doubt else Outcome.SUMMED
             if len(terms) == next_review:
                 next_review += len(terms) // 4
-                if all(guide.is_steady_from(len(terms)) for guide in guides):
+                if all(guide.is_steady_from(len(terms) // 2) for guide in guides):
                     seen = _series_of(terms)
                     if seen.converges is False:
                         return Outcome.DIVERGES

@@ -20,6 +20,32 @@ from mqsn.tables import Table
 
 
 class BirthDeath(Simulated):
+    """A birth-death process that starts at 0: from n the count rises at rate birth(n), and falls at rate death(n).
+
+    By Theorem 2a.3 (lecture 2a) its equilibrium is proportional to
+
+        w(n) = prod_{k < n} birth(k) / death(k + 1).
+
+    Without a capacity, whether these have a finite sum is judged from the first 20,000 rates, and from samples at
+    doubling distances up to n = 1e9. A change that falls between the samples is missed.
+
+    Parameters
+    ----------
+    birth : callable or list
+        A function of n, or the rates from the states 0, 1, ... A rate of 0, or the end of the list, ends the states.
+    death : callable or list
+        A function of n, or the rates from the states 1, 2, ... A list that starts with 0 starts at state 0.
+    capacity : int, optional
+        The highest state. Births there are lost.
+
+    Examples
+    --------
+    >>> import mqsn
+    >>> shy = mqsn.BirthDeath(birth=lambda n: 2 / (n + 1), death=lambda n: 1)  # long queues put customers off
+    >>> round(shy.mean_number, 12), round(shy.equilibrium()[0], 4)
+    (2.0, 0.1353)
+    """
+
     birth: Callable[[int], Number]
     death: Callable[[int], Number]
     capacity: int | None
@@ -43,6 +69,25 @@ class BirthDeath(Simulated):
         self._set(birth=_as_function(births), death=_as_function(deaths), capacity=capacity)
 
     def chain(self, limit: int | None = None) -> MarkovChain:
+        """The chain of the count, from the rules alone.
+
+        Parameters
+        ----------
+        limit : int, optional
+            Cut the chain at this many customers in all. It is needed if there are infinitely many states.
+
+        Returns
+        -------
+        MarkovChain
+            With the events "arrival" and "departure".
+
+        Examples
+        --------
+        >>> import mqsn
+        >>> mqsn.BirthDeath(birth=[2, 1], death=[1, 2]).chain().states
+        (0, 1, 2)
+        """
+
         def rule(n: int) -> Iterator[tuple[int, Number, str]]:
             if n != self.capacity:
                 yield n + 1, self.birth(n), "arrival"
@@ -56,20 +101,67 @@ class BirthDeath(Simulated):
 
     @computed_once
     def equilibrium(self) -> CountLaw:
+        """The distribution of the count, by Theorem 2a.3 (birth-death, lecture 2a).
+
+        The flows between n and n + 1 must match, so
+
+            pi(n) = w(n) / sum_m w(m),        w(n) = prod_{k < n} birth(k) / death(k + 1).
+
+        Returns
+        -------
+        Distribution
+
+        Raises
+        ------
+        UnstableError
+            If the sum is infinite, or the process explodes: the sum of 1 / (w(n) birth(n)) is finite too.
+        ModelError
+            If that cannot be decided.
+
+        Examples
+        --------
+        >>> import mqsn
+        >>> mqsn.BirthDeath(birth=[2, 1], death=[1, 2]).equilibrium()[2]
+        0.25
+        """
         weights = self._weights  # w(n + 1) = w(n) birth(n) / death(n + 1)
         weights.require_stable()  # their sum is finite, and the process does not explode
         return weights.normalised()
 
     @property
     def has_product_form(self) -> bool:
+        """Always true: the weights are a product of ratios of rates.
+
+        Examples
+        --------
+        >>> import mqsn
+        >>> mqsn.BirthDeath(birth=[2, 1], death=[1, 2]).has_product_form
+        True
+        """
         return True
 
     @property
     def mean_number(self) -> Number:
+        """The mean count.
+
+        Examples
+        --------
+        >>> import mqsn
+        >>> mqsn.BirthDeath(birth=[2, 1], death=[1, 2]).mean_number
+        1.0
+        """
         return self.equilibrium().mean()
 
     @cached_property
     def throughput(self) -> Number:
+        """Deaths per unit of time: the sum of pi(n) death(n).
+
+        Examples
+        --------
+        >>> import mqsn
+        >>> mqsn.BirthDeath(birth=[2, 1], death=[1, 2]).throughput
+        1.0
+        """
         pi, deaths = self.equilibrium(), self._weights.deaths
         listed, tail = pi._weights
         kind, last = kind_of(listed), len(listed) - 1
@@ -80,12 +172,28 @@ class BirthDeath(Simulated):
 
     @property
     def mean_sojourn_time(self) -> Number:
+        """Of those who are admitted, by Little's law: the mean count over the throughput.
+
+        Examples
+        --------
+        >>> import mqsn
+        >>> mqsn.BirthDeath(birth=[2, 1], death=[1, 2]).mean_sojourn_time
+        1.0
+        """
         if not self.throughput:
             raise ModelError("Nobody leaves this process in equilibrium, so there is no sojourn time.")
         return self.mean_number / self.throughput
 
     @property
     def loss_probability(self) -> Number:
+        """The share of the births that the capacity turns away; `birth(capacity)` is their rate.
+
+        Examples
+        --------
+        >>> import mqsn
+        >>> mqsn.BirthDeath(birth=lambda n: 1, death=lambda n: 1, capacity=3).loss_probability
+        0.25
+        """
         pi = self.equilibrium()
         if self.capacity == 0:
             return pi[0]

@@ -21,6 +21,28 @@ LARGEST_CHECKED = 1000  # capacity for which all the shares are compared
 
 
 class Discipline(Tabular):
+    """The order of service in a queue whose n customers stand in the positions 1, ..., n (Definition 4a.3, lecture 4a).
+
+    Those behind a newcomer move back one place, and those behind a leaver move up. Wherever a discipline is needed,
+    the names "FIFO", "LIFO-PR", "PS" and "INF" stand for the usual four.
+
+    Parameters
+    ----------
+    kappa : callable
+        kappa(n) is the total speed of service. Its largest value counts as the number of servers.
+    gamma : callable
+        gamma(position, n) is the share of it that a position gets.
+    delta : callable
+        delta(position, n) is the chance that the newcomer who makes them n takes that position.
+
+    Examples
+    --------
+    >>> import mqsn
+    >>> random_order = mqsn.Discipline(kappa=lambda n: 1, gamma=lambda l, n: l == 1, delta=lambda l, n: 1 / n)
+    >>> random_order.is_symmetric
+    False
+    """
+
     kappa: Callable[[int], Number]
     gamma: Callable[[int, int], Number]
     delta: Callable[[int, int], Number]
@@ -44,6 +66,25 @@ class Discipline(Tabular):
 
     @classmethod
     def named(cls, name: str, *, servers: float = 1) -> "Discipline":
+        """One of the usual four disciplines.
+
+        Parameters
+        ----------
+        name : {"FIFO", "LIFO-PR", "PS", "INF"}
+            In any case. FCFS, LCFS-PR and IS work too.
+        servers : int or math.inf
+            FIFO and PS may have several.
+
+        Returns
+        -------
+        Discipline
+
+        Examples
+        --------
+        >>> import mqsn
+        >>> mqsn.Discipline.named("FIFO", servers=2).kappa(5)
+        2
+        """
         order = name.strip().upper().replace("_", "-").replace(" ", "-") if isinstance(name, str) else ""
         order = ALIASES.get(order, order)
         if order not in NAMES:
@@ -74,9 +115,29 @@ class Discipline(Tabular):
 
     @cached_property
     def is_symmetric(self) -> bool:
+        """Whether gamma equals delta: at all positions up to 40 customers, and at a sample of them far beyond.
+
+        Examples
+        --------
+        >>> import mqsn
+        >>> mqsn.Discipline.named("PS").is_symmetric, mqsn.Discipline.named("FIFO").is_symmetric
+        (True, False)
+        """
         return self._agree(_sampled_positions())
 
     def reversed(self) -> "Discipline":
+        """The discipline of the time-reversed queue, where that is a queue of this kind: gamma and delta swap.
+
+        Returns
+        -------
+        Discipline
+
+        Examples
+        --------
+        >>> import mqsn
+        >>> mqsn.Discipline.named("FIFO").reversed().delta(1, 3) == 1  # newcomers go to the front
+        True
+        """
         result = Discipline(kappa=self.kappa, gamma=self.delta, delta=self.gamma)
         result._set(_name=f"reversed {self._name}", _servers=self._servers)
         return result

@@ -8,9 +8,27 @@ from mqsn.tables import show
 
 
 def erlang_b(servers: int, load: Number) -> Number:
-    """The chance that an arrival finds all servers busy and is lost, when there is no room to wait.
+    """Erlang's loss formula: the chance that an arrival finds all servers busy, if there is no room to wait (lecture 2a).
 
-    >>> erlang_b(servers=2, load=1)
+        B(s) = (a^s / s!) / sum_{k <= s} a^k / k!.
+
+    The factorials overflow beyond 170 servers. The recursion B(s) = a B(s - 1) / (s + a B(s - 1)) does not.
+
+    Parameters
+    ----------
+    servers : int
+        s.
+    load : number
+        The offered load a: the arrival rate times the mean service time.
+
+    Returns
+    -------
+    number
+
+    Examples
+    --------
+    >>> import mqsn
+    >>> mqsn.erlang_b(servers=2, load=1)
     0.2
     """
     servers, load = inputs.whole(servers, "servers"), inputs.non_negative(load, "load")
@@ -23,9 +41,30 @@ def erlang_b(servers: int, load: Number) -> Number:
 
 
 def erlang_c(servers: int, load: Number) -> Number:
-    """The chance that an arrival has to wait, when the room is unlimited.
+    """Erlang's delay formula: the chance that an arrival has to wait, if the room is unlimited (lecture 2a).
 
-    >>> round(erlang_c(servers=2, load=1), 4)
+        C(s) = s B(s) / (s - a + a B(s)),        where B is `erlang_b`.
+
+    Parameters
+    ----------
+    servers : int
+        s.
+    load : number
+        The offered load a: the arrival rate times the mean service time.
+
+    Returns
+    -------
+    number
+
+    Raises
+    ------
+    UnstableError
+        If a >= s.
+
+    Examples
+    --------
+    >>> import mqsn
+    >>> round(mqsn.erlang_c(servers=2, load=1), 4)
     0.3333
     """
     servers, load = inputs.whole(servers, "servers", least=1), inputs.non_negative(load, "load")

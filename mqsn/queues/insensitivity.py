@@ -25,6 +25,34 @@ NOT_STARTED = 0  # the phase of a customer whose first phase has not been drawn 
 
 
 class MulticlassPhaseTypeQueue(OrderedQueue):
+    """A queue with several classes of customers, whose service times are of phase type (lecture 6a).
+
+    A state lists (class, phase) by position; a phase that has not been drawn yet is 0. If the discipline is symmetric,
+    the classes in the line are distributed as with exponential services of the same means. That is insensitivity
+    (Theorem 6a.5):
+
+        pi(c_1, ..., c_n) = pi() prod_l lambda(c_l) E[S(c_l)] / kappa(l).
+
+    Parameters
+    ----------
+    arrival_rates : vector
+        lambda_c, for the classes 1, 2, ...
+    services : PhaseType or list of PhaseType
+        The service time: one for all classes, or one each.
+    discipline : str or Discipline
+        Such as "FIFO", "LIFO-PR", "PS" or "INF".
+    capacity : int, optional
+        The most customers present, those in service included. Further arrivals are lost.
+
+    Examples
+    --------
+    >>> import mqsn
+    >>> service = mqsn.PhaseType.erlang(2, mean=0.5)
+    >>> queue = mqsn.MulticlassPhaseTypeQueue(arrival_rates=[1], services=service, discipline="PS")
+    >>> queue.mean_number.round(12)
+    array([1.])
+    """
+
     services: tuple[PhaseType, ...]
     discipline: Discipline
     _exponential: MulticlassQueue  # the same queue with exponential services of the same means
@@ -56,6 +84,30 @@ class MulticlassPhaseTypeQueue(OrderedQueue):
 
     @computed_once
     def equilibrium(self) -> Distribution:
+        """The distribution of the line with its phases, by Theorem 6a.5 (insensitivity, lecture 6a).
+
+        It is that of the classes under exponential service, times a factor for each customer: the share of its mean
+        service time that is spent in its phase.
+
+        Returns
+        -------
+        Distribution
+
+        Raises
+        ------
+        UnstableError
+            If the weights have no finite sum.
+        ModelError
+            If there is no product form and no capacity. With a capacity, the chain is solved instead.
+
+        Examples
+        --------
+        >>> import mqsn
+        >>> service = mqsn.PhaseType.erlang(2, mean=0.5)
+        >>> queue = mqsn.MulticlassPhaseTypeQueue(arrival_rates=[1], services=service, discipline="PS")
+        >>> round(queue.equilibrium()[((1, 2),)], 6)  # one customer, in phase 2
+        0.125
+        """
         if not self.has_product_form:
             return self._equilibrium_of_chain()
         classes = self._exponential.equilibrium()
@@ -73,6 +125,16 @@ class MulticlassPhaseTypeQueue(OrderedQueue):
 
     @property
     def utilization(self) -> Array:
+        """The share of the servers that each class keeps busy; 0 if there are infinitely many.
+
+        Examples
+        --------
+        >>> import mqsn
+        >>> service = mqsn.PhaseType.erlang(2, mean=0.5)
+        >>> queue = mqsn.MulticlassPhaseTypeQueue(arrival_rates=[1], services=service, discipline="PS")
+        >>> queue.utilization
+        array([0.5])
+        """
         return self.throughput * self._exponential._server_shares
 
     # The rules

@@ -29,6 +29,32 @@ from mqsn.tables import Table, plural
 
 
 class LossNetwork(Simulated):
+    """A loss network: a call holds circuits on several links at once, or is lost (Definition 2a.6, lecture 2a).
+
+    With unlimited links the routes would be independent infinite-server queues, which are reversible. The capacities
+    truncate them, so on the states with n @ usage <= capacities, by Theorem 2a.7,
+
+        pi(n) = prod_r (a_r^n_r / n_r!) / G,        a_r = lambda_r / mu_r.
+
+    Measures are arrays per route.
+
+    Parameters
+    ----------
+    arrival_rates, service_rates : vector
+        lambda_r and mu_r, for each route.
+    usage : matrix
+        A call on route r takes usage[r - 1][k - 1] circuits of link k.
+    capacities : vector
+        The circuits of each link.
+
+    Examples
+    --------
+    >>> import mqsn
+    >>> shared = mqsn.LossNetwork(arrival_rates=[1, 1], service_rates=[1, 1], usage=[[1], [2]], capacities=[3])
+    >>> shared.loss_probability.round(3)
+    array([0.25 , 0.571])
+    """
+
     arrival_rates: Array
     service_rates: Array
     usage: Array
@@ -57,6 +83,25 @@ class LossNetwork(Simulated):
         )
 
     def chain(self, limit: int | None = None) -> MarkovChain:
+        """The chain of the calls per route, from the rules alone.
+
+        Parameters
+        ----------
+        limit : int, optional
+            Cut the chain at this many calls in all.
+
+        Returns
+        -------
+        MarkovChain
+            With the events ("arrival", r), ("departure", r) and ("loss", r).
+
+        Examples
+        --------
+        >>> import mqsn
+        >>> link = mqsn.LossNetwork(arrival_rates=[1], service_rates=[1], usage=[[1]], capacities=[2])
+        >>> link.chain().states
+        ((0,), (1,), (2,))
+        """
         limit = inputs.optional_limit(limit, "limit")
         arrival_rates, service_rates = self.arrival_rates.tolist(), self.service_rates.tolist()
 
@@ -72,6 +117,23 @@ class LossNetwork(Simulated):
 
     @computed_once
     def equilibrium(self) -> Distribution:
+        """The distribution of the calls per route, by Theorem 2a.7 (loss network, lecture 2a).
+
+            pi(n) = prod_r (a_r^n_r / n_r!) / G,        on the states with n @ usage <= capacities.
+
+        The measures do not need it, and reach larger networks.
+
+        Returns
+        -------
+        Distribution
+
+        Examples
+        --------
+        >>> import mqsn
+        >>> link = mqsn.LossNetwork(arrival_rates=[1], service_rates=[1], usage=[[1]], capacities=[2])
+        >>> round(link.equilibrium()[(2,)], 6)
+        0.2
+        """
         loads = self.arrival_rates / self.service_rates
         # Independent Poisson numbers of calls with these means, given that n @ usage <= capacities:
         states, probabilities, _ = Packing(loads, self.usage, self.capacities).by_vector()
@@ -79,6 +141,26 @@ class LossNetwork(Simulated):
         return Distribution._over(index, probabilities)._in_order_of(self.chain)
 
     def kaufman_roberts(self) -> Distribution:
+        """The distribution of the circuits in use on a single link, by the recursion of Kaufman and Roberts.
+
+            k g(k) = sum_r a_r usage_r g(k - usage_r).
+
+        Returns
+        -------
+        Distribution
+
+        Raises
+        ------
+        ModelError
+            If there are several links.
+
+        Examples
+        --------
+        >>> import mqsn
+        >>> link = mqsn.LossNetwork(arrival_rates=[1], service_rates=[1], usage=[[1]], capacities=[2])
+        >>> round(link.kaufman_roberts()[2], 6)
+        0.2
+        """
         if len(self.capacities) > 1:
             raise ModelError(
                 f"The Kaufman-Roberts recursion is for one link, and this network has {len(self.capacities)}. "
@@ -87,47 +169,177 @@ class LossNetwork(Simulated):
         return CountLaw(self._circuits_in_use.probabilities)
 
     def monte_carlo(self, samples: int = 100_000, *, seed: Seed = None, confidence: float = 0.95) -> MonteCarlo:
+        """Estimates for a network that is too large to sum, from independent Poisson numbers of calls.
+
+        Parameters
+        ----------
+        samples : int
+            How many states are drawn.
+        seed : int or numpy.random.Generator, optional
+            The same seed gives the same estimates.
+        confidence : float
+            Of the intervals.
+
+        Returns
+        -------
+        MonteCarlo
+            With `loss_probability` and `log_normalizing_constant`, each with `value`, `low` and `high`.
+
+        Raises
+        ------
+        ModelError
+            If the network is so overloaded that no sample fits.
+
+        Examples
+        --------
+        >>> import mqsn
+        >>> link = mqsn.LossNetwork(arrival_rates=[1], service_rates=[1], usage=[[1]], capacities=[2])
+        >>> link.monte_carlo(seed=1).loss_probability.value.round(2)
+        array([0.2])
+        """
         samples, confidence = inputs.whole(samples, "samples", least=1), confidence_level(confidence)
         rng = inputs.random_generator(seed)
         return MonteCarlo(self._loads.astype(float), self.usage, self.capacities, samples, confidence, rng)
 
     def erlang_fixed_point(self) -> FixedPoint:
+        """The approximation in which links block independently, each by Erlang's formula.
+
+            E_k = B(C_k, sum of a_r prod_{other links l of r} (1 - E_l), over the routes r that use link k).
+
+        Returns
+        -------
+        FixedPoint
+            With `link_blocking` and `loss_probability`.
+
+        Raises
+        ------
+        ModelError
+            If a call takes several circuits of one link.
+
+        Examples
+        --------
+        >>> import mqsn
+        >>> link = mqsn.LossNetwork(arrival_rates=[1], service_rates=[1], usage=[[1]], capacities=[2])
+        >>> link.erlang_fixed_point().link_blocking
+        array([0.2])
+        """
         return FixedPoint(self._loads.astype(float), self.usage, self.capacities)
 
     @property
     def has_product_form(self) -> bool:
+        """Always true, by Theorem 2a.7.
+
+        Examples
+        --------
+        >>> import mqsn
+        >>> link = mqsn.LossNetwork(arrival_rates=[1], service_rates=[1], usage=[[1]], capacities=[2])
+        >>> link.has_product_form
+        True
+        """
         return True
 
     @property
     def loss_probability(self) -> Array:
+        """For each route, the chance that a call does not fit.
+
+        Examples
+        --------
+        >>> import mqsn
+        >>> link = mqsn.LossNetwork(arrival_rates=[1], service_rates=[1], usage=[[1]], capacities=[2])
+        >>> link.loss_probability
+        array([0.2])
+        """
         return self._chance(~self._fits)
 
     @property
     def throughput(self) -> Array:
+        """The calls carried per unit of time on each route.
+
+        Examples
+        --------
+        >>> import mqsn
+        >>> link = mqsn.LossNetwork(arrival_rates=[1], service_rates=[1], usage=[[1]], capacities=[2])
+        >>> link.throughput
+        array([0.8])
+        """
         return self.arrival_rates * self._chance(self._fits)
 
     @property
     def mean_number(self) -> Array:
+        """The mean number of calls on each route, by Little's law.
+
+        Examples
+        --------
+        >>> import mqsn
+        >>> link = mqsn.LossNetwork(arrival_rates=[1], service_rates=[1], usage=[[1]], capacities=[2])
+        >>> link.mean_number
+        array([0.8])
+        """
         return self.throughput / self.service_rates
 
     @property
     def mean_sojourn_time(self) -> Array:
+        """The mean length of a call on each route.
+
+        Examples
+        --------
+        >>> import mqsn
+        >>> link = mqsn.LossNetwork(arrival_rates=[1], service_rates=[1], usage=[[1]], capacities=[2])
+        >>> link.mean_sojourn_time
+        array([1.])
+        """
         return 1 / self.service_rates
 
     @property
     def mean_number_waiting(self) -> Array:
+        """0 for each route, since no call waits.
+
+        Examples
+        --------
+        >>> import mqsn
+        >>> link = mqsn.LossNetwork(arrival_rates=[1], service_rates=[1], usage=[[1]], capacities=[2])
+        >>> link.mean_number_waiting
+        array([0.])
+        """
         return 0 * self.service_rates
 
     @property
     def mean_waiting_time(self) -> Array:
+        """0 for each route, since no call waits.
+
+        Examples
+        --------
+        >>> import mqsn
+        >>> link = mqsn.LossNetwork(arrival_rates=[1], service_rates=[1], usage=[[1]], capacities=[2])
+        >>> link.mean_waiting_time
+        array([0.])
+        """
         return 0 * self.service_rates
 
     @property
     def utilization(self) -> Array:
+        """The mean share of the circuits in use, for each link.
+
+        Examples
+        --------
+        >>> import mqsn
+        >>> link = mqsn.LossNetwork(arrival_rates=[1], service_rates=[1], usage=[[1]], capacities=[2])
+        >>> link.utilization
+        array([0.4])
+        """
         return self.mean_number @ self.usage / np.maximum(self.capacities, 1)
 
     @property
     def log_normalizing_constant(self) -> float:
+        """The natural logarithm of G, the sum of the weights.
+
+        Examples
+        --------
+        >>> import mqsn
+        >>> link = mqsn.LossNetwork(arrival_rates=[1], service_rates=[1], usage=[[1]], capacities=[2])
+        >>> round(link.log_normalizing_constant, 4)  # G = 1 + 1 + 1/2
+        0.9163
+        """
         return self._circuits_in_use.log_constant
 
     def _require_stable(self) -> None:

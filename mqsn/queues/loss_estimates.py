@@ -21,10 +21,24 @@ def fits(circuits: Array, usage: Array, capacities: Array) -> Array:
 
 
 class MonteCarlo(Tabular):
-    """Independent Poisson numbers of calls, given that they fit, have the network's distribution.
+    """Estimates for a loss network. Independent Poisson numbers of calls, given that they fit, have its distribution.
 
     So the share of the draws that fit estimates the normalising constant over exp(total load), and the
     share of those in which one more call does not fit estimates a route's loss probability.
+
+    Attributes
+    ----------
+    loss_probability : Estimate
+        For each route.
+    log_normalizing_constant : Estimate
+        Of the natural logarithm of G.
+
+    Examples
+    --------
+    >>> import mqsn
+    >>> link = mqsn.LossNetwork(arrival_rates=[1], service_rates=[1], usage=[[1]], capacities=[2])
+    >>> round(link.monte_carlo(seed=1).log_normalizing_constant.value, 1)
+    0.9
     """
 
     loss_probability: Estimate
@@ -67,10 +81,24 @@ class MonteCarlo(Tabular):
 
 
 class FixedPoint(Tabular):
-    """The approximation in which links block independently, each by Erlang's formula.
+    """The approximation of a loss network in which links block independently, each by Erlang's formula.
 
     A link is offered the load of its routes, thinned by the blocking on their other links. Updating one
     link at a time descends a convex function, so it converges; updating all at once can oscillate.
+
+    Attributes
+    ----------
+    link_blocking : ndarray
+        For each link.
+    loss_probability : ndarray
+        For each route.
+
+    Examples
+    --------
+    >>> import mqsn
+    >>> link = mqsn.LossNetwork(arrival_rates=[1], service_rates=[1], usage=[[1]], capacities=[2])
+    >>> link.erlang_fixed_point().loss_probability
+    array([0.2])
     """
 
     link_blocking: Array

@@ -22,6 +22,35 @@ from mqsn.tables import Table, plural, show
 
 
 class OrderIndependentQueue(OrderedQueue):
+    """A queue in which newcomers join the back, and nobody's service depends on those behind (lecture 5a).
+
+    Let k(c_1, ..., c_l) be the total service rate of the first l customers. If it ignores their order, then by
+    Theorem 5a.5
+
+        pi(c_1, ..., c_n) = pi() prod_l lambda(c_l) / (eta(l) k(c_1, ..., c_l)).
+
+    That condition is checked on all lines if there are at most 200,000, and otherwise on the short ones and on random
+    long ones. With unlimited room the sum reaches a load of about 0.9 with two classes, and 0.65 with three.
+
+    Parameters
+    ----------
+    arrival_rates : vector
+        lambda_c, for the classes 1, 2, ...
+    total_rate : callable
+        k, as a function of a tuple of class numbers.
+    speed : callable, optional
+        eta(n), which multiplies all the rates while n customers are present.
+    capacity : int, optional
+        The most customers present, those in service included. Further arrivals are lost.
+
+    Examples
+    --------
+    >>> import mqsn
+    >>> pool = mqsn.OrderIndependentQueue(arrival_rates=[1, 1], total_rate=lambda line: 2 * len(set(line)))
+    >>> pool.mean_number.round(12)  # each class has a server of its own
+    array([1., 1.])
+    """
+
     total_rate: Callable[[tuple[int, ...]], Number]
     speed: Callable[[int], Number] | None
 
@@ -52,6 +81,37 @@ class OrderIndependentQueue(OrderedQueue):
         class_limits: float | Vector,
         capacity: int | None = None,
     ) -> "MSCCC":
+        """The multi-server centre with concurrent classes of customers (lecture 5a).
+
+        Servers take the earliest customers whose class has fewer than its limit in service, so the total rate is
+
+            k(n) = mu min(K, sum_c min(n_c, B_c)).
+
+        Parameters
+        ----------
+        arrival_rates : vector
+            For the classes 1, 2, ...
+        service_rate : number
+            mu, of each server.
+        servers : int
+            K.
+        class_limits : int or vector
+            B_c: the most customers of a class that are in service at once.
+        capacity : int, optional
+            The most customers present, those in service included. Further arrivals are lost.
+
+        Returns
+        -------
+        OrderIndependentQueue
+            It also has a `utilization`, and its sums are exact with unlimited room too.
+
+        Examples
+        --------
+        >>> import mqsn
+        >>> bank = mqsn.OrderIndependentQueue.msccc(arrival_rates=[1, 1], service_rate=2, servers=2, class_limits=1)
+        >>> bank.mean_number
+        array([1., 1.])
+        """
         return MSCCC(
             arrival_rates=arrival_rates,
             service_rate=service_rate,
@@ -62,6 +122,28 @@ class OrderIndependentQueue(OrderedQueue):
 
     @computed_once
     def equilibrium(self) -> Distribution:
+        """The distribution of the line, by Theorem 5a.5 (order independence, lecture 5a).
+
+            pi(c_1, ..., c_n) = pi() prod_l lambda(c_l) / (eta(l) k(c_1, ..., c_l)).
+
+        Returns
+        -------
+        Distribution
+
+        Raises
+        ------
+        UnstableError
+            If the weights have no finite sum.
+        ModelError
+            If there is no product form and no capacity. With a capacity, the chain is solved instead.
+
+        Examples
+        --------
+        >>> import mqsn
+        >>> pool = mqsn.OrderIndependentQueue(arrival_rates=[1, 1], total_rate=lambda line: 2 * len(set(line)))
+        >>> round(pool.equilibrium()[1, 2], 6)
+        0.03125
+        """
         if not self.has_product_form:
             return self._equilibrium_of_chain()
         self._require_stable()
@@ -163,6 +245,29 @@ class OrderIndependentQueue(OrderedQueue):
 
 
 class MSCCC(OrderIndependentQueue):
+    """What `OrderIndependentQueue.msccc` makes: the queue with k(n) = mu min(K, sum_c min(n_c, B_c)).
+
+    Parameters
+    ----------
+    arrival_rates : vector
+        For the classes 1, 2, ...
+    service_rate : number
+        mu, of each server.
+    servers : int
+        K.
+    class_limits : int or vector
+        B_c: the most customers of a class that are in service at once.
+    capacity : int, optional
+        The most customers present, those in service included. Further arrivals are lost.
+
+    Examples
+    --------
+    >>> import mqsn
+    >>> bank = mqsn.OrderIndependentQueue.msccc(arrival_rates=[1, 1], service_rate=2, servers=2, class_limits=1)
+    >>> bank.class_limits
+    (1, 1)
+    """
+
     service_rate: Number
     servers: int
     class_limits: tuple[int, ...]
@@ -191,6 +296,15 @@ class MSCCC(OrderIndependentQueue):
 
     @property
     def utilization(self) -> Array:
+        """The share of the servers that each class keeps busy.
+
+        Examples
+        --------
+        >>> import mqsn
+        >>> bank = mqsn.OrderIndependentQueue.msccc(arrival_rates=[1, 1], service_rate=2, servers=2, class_limits=1)
+        >>> bank.utilization
+        array([0.25, 0.25])
+        """
         return self.throughput / (self.service_rate * self.servers)
 
     def _in_service(self, classes: Line) -> list[bool]:

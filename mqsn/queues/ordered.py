@@ -45,6 +45,25 @@ class OrderedQueue(ClassModel, Simulated):
     capacity: int | None
 
     def chain(self, limit: int | None = None) -> MarkovChain:
+        """The chain of the lines, from the rules alone. A line is the tuple of the customers' classes, from the front.
+
+        Parameters
+        ----------
+        limit : int, optional
+            Cut the chain at this many customers in all. It is needed if there are infinitely many states.
+
+        Returns
+        -------
+        MarkovChain
+            With the events ("arrival", c), ("departure", c) and ("loss", c).
+
+        Examples
+        --------
+        >>> import mqsn
+        >>> queue = mqsn.MulticlassQueue(arrival_rates=[1, 1], service_rates=[2, 4], discipline="PS")
+        >>> queue.chain(limit=1).states
+        ((), (1,), (2,))
+        """
         most = cut_at(limit, self.capacity, example=5)
         subject = f"With lines of up to {most:,} customers the chain"
         limits.LINE_LENGTH.check(most, subject, "Use fewer.")
@@ -64,6 +83,19 @@ class OrderedQueue(ClassModel, Simulated):
         return MarkovChain.from_rule(rule, (), keep=lambda line: len(line) <= most)
 
     def class_counts(self) -> Distribution:
+        """The distribution of the number of customers of each class: the sum of pi over their orders.
+
+        Returns
+        -------
+        Distribution
+
+        Examples
+        --------
+        >>> import mqsn
+        >>> queue = mqsn.MulticlassQueue(arrival_rates=[1, 1], service_rates=[2, 4], discipline="PS")
+        >>> round(queue.class_counts()[1, 1], 6)
+        0.0625
+        """
         if not self.has_product_form:
             return self.equilibrium().map(self._count_classes)
         self._require_stable()
@@ -80,18 +112,50 @@ class OrderedQueue(ClassModel, Simulated):
 
     @cached_property
     def has_product_form(self) -> bool:
+        """Whether the conditions of this queue's theorem hold: on all lines if they are few, and otherwise on a sample.
+
+        Examples
+        --------
+        >>> import mqsn
+        >>> mqsn.MulticlassQueue(arrival_rates=[1, 1], service_rates=[3, 4], discipline="FIFO").has_product_form
+        False
+        """
         return self._has_product_form(self.capacity)
 
     @property
     def mean_number(self) -> Array:
+        """The mean number of each class, with class c at [c - 1].
+
+        Examples
+        --------
+        >>> import mqsn
+        >>> mqsn.MulticlassQueue(arrival_rates=[1, 1], service_rates=[2, 4], discipline="PS").mean_number
+        array([2., 1.])
+        """
         return self._summary.mean_number
 
     @property
     def throughput(self) -> Array:
+        """Services completed per unit of time, for each class.
+
+        Examples
+        --------
+        >>> import mqsn
+        >>> mqsn.MulticlassQueue(arrival_rates=[1, 1], service_rates=[2, 4], discipline="PS").throughput
+        array([1., 1.])
+        """
         return self.arrival_rates * self._summary.admitted
 
     @property
     def loss_probability(self) -> Array:
+        """For each class, the chance that an arrival finds no room. It is the same for all.
+
+        Examples
+        --------
+        >>> import mqsn
+        >>> mqsn.MulticlassQueue(arrival_rates=[1, 2], service_rates=1, discipline="PS", capacity=1).loss_probability
+        array([0.75, 0.75])
+        """
         return as_array([self._summary.full] * len(self.arrival_rates))
 
     # The rules

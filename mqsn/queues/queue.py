@@ -20,6 +20,31 @@ from mqsn.tables import Table, show
 
 
 class Queue(MeasuredModel, Simulated):
+    """The M/M/s/c queue: Poisson arrivals, s exponential servers, and room for c customers (lecture 2a).
+
+    It is a birth-death process, with pi(n) / pi(n - 1) = lambda / (mu min(n, s)). With one server and unlimited room,
+
+        pi(n) = (1 - rho) rho^n,        L = rho / (1 - rho),        rho = lambda / mu < 1.
+
+    Parameters
+    ----------
+    arrival_rate : number
+        lambda.
+    service_rate : number
+        mu, of each server.
+    servers : int or math.inf
+        s.
+    capacity : int, optional
+        The most customers present, those in service included. Further arrivals are lost.
+
+    Examples
+    --------
+    >>> import mqsn
+    >>> desk = mqsn.Queue(arrival_rate=3, service_rate=4)
+    >>> desk.mean_number, desk.mean_sojourn_time, desk.equilibrium()[0]
+    (3.0, 1.0, 0.25)
+    """
+
     arrival_rate: Number
     service_rate: Number
     servers: float
@@ -38,6 +63,25 @@ class Queue(MeasuredModel, Simulated):
         )
 
     def chain(self, limit: int | None = None) -> MarkovChain:
+        """The chain of the number present, from the rules alone.
+
+        Parameters
+        ----------
+        limit : int, optional
+            Cut the chain at this many customers in all. It is needed if there are infinitely many states.
+
+        Returns
+        -------
+        MarkovChain
+            With the events "arrival", "departure" and "loss".
+
+        Examples
+        --------
+        >>> import mqsn
+        >>> mqsn.Queue(arrival_rate=3, service_rate=4).chain(limit=3).states
+        (0, 1, 2, 3)
+        """
+
         def rule(n: int) -> Iterator[tuple[int, Number, str]]:
             if n == self.capacity:
                 yield n, self.arrival_rate, "loss"
@@ -49,24 +93,75 @@ class Queue(MeasuredModel, Simulated):
 
     @computed_once
     def equilibrium(self) -> CountLaw:
+        """The distribution of the number present, by Theorem 2a.3 (birth-death, lecture 2a).
+
+            pi(n) = pi(0) prod_{k=1}^{n} lambda / (mu min(k, s)).
+
+        Returns
+        -------
+        Distribution
+
+        Raises
+        ------
+        UnstableError
+            If the room is unlimited and lambda >= s mu. A load within 1e-12 of 1 counts as 1.
+
+        Examples
+        --------
+        >>> import mqsn
+        >>> mqsn.Queue(arrival_rate=1, service_rate=2).equilibrium()[3]
+        0.0625
+        """
         self._require_stable()
         return self._station.law(self.capacity)
 
     @property
     def load(self) -> Number:
+        """rho = lambda / (s mu): the arrival rate over the most that the servers can do.
+
+        Examples
+        --------
+        >>> import mqsn
+        >>> mqsn.Queue(arrival_rate=3, service_rate=2, servers=2).load
+        0.75
+        """
         return self._station.load
 
     @property
     def has_product_form(self) -> bool:
+        """Always true: the weights are a product of ratios of rates.
+
+        Examples
+        --------
+        >>> import mqsn
+        >>> mqsn.Queue(arrival_rate=3, service_rate=4).has_product_form
+        True
+        """
         return True
 
     @property
     def loss_probability(self) -> Number:
+        """The chance that an arrival finds no room, which is pi(c), since arrivals are Poisson.
+
+        Examples
+        --------
+        >>> import mqsn
+        >>> mqsn.Queue(arrival_rate=1, service_rate=1, capacity=3).loss_probability
+        0.25
+        """
         pi = self.equilibrium()
         return 0 * pi[0] if self.capacity is None else pi[self.capacity]
 
     @cached_property
     def departures(self) -> Stream:
+        """The stream of served customers. With unlimited room it is Poisson, by Burke's Theorem 2b.5.
+
+        Examples
+        --------
+        >>> import mqsn
+        >>> mqsn.Queue(arrival_rate=1, service_rate=2).departures.scv
+        1.0
+        """
         if self.capacity is None:
             self._require_stable()
             return Stream._poisson(self.arrival_rate)

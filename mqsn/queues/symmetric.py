@@ -24,6 +24,33 @@ from mqsn.tables import Table, show
 
 
 class MulticlassQueue(OrderedQueue):
+    """One queue with several classes of customers, Poisson arrivals and exponential services (lecture 4a).
+
+    If the discipline is symmetric, or all classes have one service rate, then by Theorem 4a.4
+
+        pi(c_1, ..., c_n) = pi() prod_l rho(c_l) / kappa(l),        rho(c) = lambda_c / mu_c.
+
+    FIFO with different rates has no product form, but its means follow from the formula of Pollaczek and Khinchine.
+    Measures are arrays per class.
+
+    Parameters
+    ----------
+    arrival_rates : vector
+        lambda_c, for the classes 1, 2, ...
+    service_rates : number or vector
+        mu_c: one for all classes, or one each.
+    discipline : str or Discipline
+        Such as "FIFO", "LIFO-PR", "PS" or "INF".
+    capacity : int, optional
+        The most customers present, those in service included. Further arrivals are lost.
+
+    Examples
+    --------
+    >>> import mqsn
+    >>> mqsn.MulticlassQueue(arrival_rates=[1, 1], service_rates=[2, 4], discipline="PS").mean_number
+    array([2., 1.])
+    """
+
     service_rates: Array
     discipline: Discipline
 
@@ -52,6 +79,28 @@ class MulticlassQueue(OrderedQueue):
 
     @computed_once
     def equilibrium(self) -> Distribution:
+        """The distribution of the line, by Theorem 4a.4 (multi-class queue, lecture 4a).
+
+            pi(c_1, ..., c_n) = pi() prod_l rho(c_l) / kappa(l).
+
+        Returns
+        -------
+        Distribution
+
+        Raises
+        ------
+        UnstableError
+            If the weights have no finite sum.
+        ModelError
+            If there is no product form and no capacity. With a capacity, the chain is solved instead.
+
+        Examples
+        --------
+        >>> import mqsn
+        >>> queue = mqsn.MulticlassQueue(arrival_rates=[1, 1], service_rates=[2, 4], discipline="PS")
+        >>> round(queue.equilibrium()[1, 2], 6)
+        0.03125
+        """
         if not self.has_product_form:
             return self._equilibrium_of_chain()
         self._require_stable()
@@ -65,6 +114,14 @@ class MulticlassQueue(OrderedQueue):
 
     @property
     def utilization(self) -> Array:
+        """The share of the servers that each class keeps busy; 0 if there are infinitely many.
+
+        Examples
+        --------
+        >>> import mqsn
+        >>> mqsn.MulticlassQueue(arrival_rates=[1, 1], service_rates=[2, 4], discipline="PS").utilization
+        array([0.5 , 0.25])
+        """
         return self.throughput * self._server_shares
 
     @property

@@ -5,7 +5,7 @@ customers present, so that its caller can show progress, give up, or bring the e
 """
 
 import math
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Callable, Iterator
 from functools import partial
 from heapq import heappop, heappush, heapreplace
@@ -59,7 +59,8 @@ def rounds(plan: Plan, record: Record, rng: np.random.Generator) -> Rounds:
     draw_time = [streams.times(plan.gaps or links[OUTSIDE].sum(), rng)]
     draw_time += [streams.times(stop.work, rng) for stop in plan.stops]
     draw_target = [streams.choices(row, rng) for row in links]
-    if plan.diverted is None and not plan.starts and all(service.is_steady for service in plan.services):
+    can_refuse = plan.diverted is not None or plan.turned_away is not None
+    if not can_refuse and not plan.starts and all(service.is_steady for service in plan.services):
         return _booking_ahead(plan, record, draw_time, draw_target)
     return _step_by_step(plan, record, draw_time, draw_target, streams.batched(rng.random))
 
@@ -154,9 +155,8 @@ def _step_by_step(
     # A heap of events (when, stop, arrived, started, entered). A positive stop ends a service at a plain FIFO queue,
     # and OUTSIDE is the next arrival. The negative number -1 - j says that the Line of queue j is due.
     calendar: list[tuple[float, int, float, float, float]] = [(draw_time[OUTSIDE](), OUTSIDE, 0, 0, 0)]
-    starting: list[int] = []  # the stops of those who are there at time 0, last one first
-    for stop, customers in reversed(list(plan.starts.items())):
-        starting += [stop] * customers
+    # The stops of those who are there at time 0, last one first.
+    starting = list(plan.starting_order or Counter(plan.starts).elements())[::-1]
     present = len(starting)
     room, turned_away = plan.most, plan.turned_away
     now, end = 0.0, record.end

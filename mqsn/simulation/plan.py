@@ -30,6 +30,7 @@ class Plan:
     shape: tuple[int, ...]  # of each measure
     gaps: Duration | None = None  # between arrivals, if they are not Poisson
     starts: Mapping[int, int] = field(default_factory=dict)  # the customers per stop at time 0
+    starting_order: Sequence[int] = ()  # their stops in the order in which they join, if that is prescribed
     most: int | None = None  # customers in all; further arrivals are lost
     # With blocking, the row of links depends on the numbers of the other customers. This gives it for a stop and
     # those numbers, as pairs (target, entry). Whatever the entries lack of a full row is a move that fails.

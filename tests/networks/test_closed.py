@@ -154,7 +154,7 @@ def test_bad_arguments_are_named(bad, message):
 def test_methods_refuse_what_they_cannot_do():
     blocked, huge = (
         CYCLE.replace(capacities=2, blocking="stop"),
-        CYCLE.replace(population=10**6, service_rates=[1, 2, 3]),
+        CYCLE.replace(population=10**9, service_rates=[1, 2, 3]),
     )
     calls = [blocked.buzen_table, blocked.seen_on_arrival, huge.chain, huge.equilibrium, huge.mean_value_analysis]
     for call in [

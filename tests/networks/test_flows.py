@@ -52,7 +52,7 @@ def test_a_link_carries_its_share_of_the_traffic():
 def test_a_loop_too_large_to_solve_offers_an_approximation():
     network = OpenNetwork(arrival_rates=[1] * 5, service_rates=[3] * 5, routing=np.full((5, 5), 0.1))
     with pytest.raises(TooLargeError, match="limit="):
-        network.stream(1, 2)
+        _ = network.stream(1, 2).scv
     assert "cut at 4 customers. That cuts off a probability of up to 0.86" in repr(network.stream(1, 2, limit=4))
     assert network.stream(1, 0).scv == 1
 

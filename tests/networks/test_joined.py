@@ -10,7 +10,7 @@ import mqsn
 from examples import disciplines, rates, split_state
 from mqsn import BCMPNetwork, ModelError, MulticlassQueue, QuasiReversibleNetwork, Queue, RoutedNetwork
 from mqsn.networks import class_sums
-
+from mqsn.numerics.class_convolution import by_convolution
 from reference_cases import cases, close, near
 
 HALF = Fraction(1, 2)
@@ -19,6 +19,10 @@ DESK = Queue(arrival_rate=1, service_rate=Fraction(5))
 
 
 def check_both_routes(network):
+    if not network.chain().is_irreducible:
+        assert mqsn.check_global_balance(network.chain(), network.equilibrium()).residual == 0
+        assert sum(network.equilibrium().values()) == 1
+        network = network.replace(start=network.chain().states[-1])
     chain, (classes, queues) = network.chain(), network.mean_number.shape
     pi = chain.equilibrium()
     assert network.has_product_form
@@ -151,8 +155,11 @@ def test_customers_who_cannot_pass_each_other_reach_half_of_the_states():
     cycle = QuasiReversibleNetwork(
         queues=[DESK, DESK.replace(service_rate=Fraction(2))], routes=[[1, 2]] * 3, populations=[1, 1, 1]
     )
-    assert len(cycle.equilibrium()) == 12
-    check_both_routes(cycle)
+    assert [len(states) for states in cycle.chain().closed_classes] == [12, 12]
+    assert "is reducible" in repr(cycle)
+    half = cycle.replace(start=cycle.chain().states[0])
+    assert len(half.equilibrium()) == 12
+    check_both_routes(half)
     assert len(cycle.replace(queues=[DESK, DESK.replace(servers=2)]).equilibrium()) == 24
 
 
@@ -201,12 +208,12 @@ def test_unequal_fifo_is_solved_through_the_chain_or_asks_for_a_limit():
 @pytest.mark.parametrize("populations", [[30, 30, 30], [700, 3], [2000]])
 def test_convolution_agrees_with_mean_value_analysis_for_large_populations(populations):
     demands = np.random.default_rng(1).uniform(0.01, 3, (len(populations), 5)) * [300, 1, 1, 1, 1]
-    stations = [Station(1.0, 1.0, servers) for servers in (math.inf, 1, 1, 1, 1)]
-    for ours, theirs in zip(
-        *(method(demands, stations, populations) for method in (class_sums.by_convolution, class_sums.by_mean_values)),
-        strict=True,
-    ):
-        assert ours == close(theirs)
+    is_single_server, counts = [False, True, True, True, True], np.arange(1.0, sum(populations) + 1)
+    convolved = by_convolution(demands, [counts, *[counts**0] * 4], populations)
+    recursed = class_sums.by_mean_values(demands, is_single_server, populations)
+    assert convolved.cycle_rates == close(recursed.cycle_rates)
+    assert convolved.means == close(recursed.means)
+    assert float(convolved.inverse_constant / recursed.inverse_constant) == close(1)
 
 
 def test_one_class_with_many_servers_is_a_closed_network():
@@ -270,7 +277,7 @@ def test_bad_input_is_named(build, message):
 
 @settings(max_examples=150)
 @given(st.data())
-def test_closed_measures_count_only_the_states_that_can_be_reached(data):
+def test_closed_measures_count_all_states_or_those_that_can_be_reached_from_the_start(data):
     kinds = data.draw(st.lists(st.sampled_from(["FIFO", "FIFO", "LIFO-PR", "PS"]), min_size=3, max_size=3))
     routes = data.draw(st.lists(st.lists(st.integers(1, 3), min_size=1, max_size=3), min_size=1, max_size=3))
     queues = [
@@ -284,12 +291,15 @@ def test_closed_measures_count_only_the_states_that_can_be_reached(data):
     network = QuasiReversibleNetwork(
         queues=queues, routes=routes, populations=[[3], [2, 1], [1, 1, 1]][len(routes) - 1]
     )
-    expected = np.zeros((len(routes), 3))
-    for state, probability in network.chain().equilibrium().items():
-        for j, line in enumerate(state):
-            for u, _ in line:
-                expected[u - 1, j] += probability
-    assert network.mean_number == pytest.approx(expected, abs=1e-9)
+    started = network.replace(start=data.draw(st.sampled_from(network.chain().states)))
+    assert mqsn.check_global_balance(network.chain(), network.equilibrium())
+    for model, pi in (network, network.equilibrium()), (started, started.chain().equilibrium()):
+        expected = np.zeros((len(routes), 3))
+        for state, probability in pi.items():
+            for j, line in enumerate(state):
+                for u, _ in line:
+                    expected[u - 1, j] += probability
+        assert model.mean_number == pytest.approx(expected, abs=1e-9)
 
 
 def test_a_large_fifo_network_with_overtaking_needs_no_listing():

@@ -206,7 +206,7 @@ def test_unequal_shares_have_a_cycle_and_no_phi():
 @pytest.mark.parametrize(
     ("bad", "message"),
     [
-        ({"population": 2}, "either"),
+        ({"population": 2, "arrival_rates": [1, 0]}, "either"),
         ({"arrival_rates": None, "population": 2}, "cannot leak"),
         ({"psi": 1}, "psi must be a function"),
         ({"phi": lambda n: -1}, r"phi\(\(0, 0\)\) is -1"),

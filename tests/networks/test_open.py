@@ -193,8 +193,8 @@ def test_labels_in_two_orders_are_refused():
 
 
 def test_a_huge_population_limit_is_refused_at_once():
-    with pytest.raises(mqsn.TooLargeError, match="too many"):
-        clinic(arrival_rates=[9.0, 0], population_limit=10**6).equilibrium()
+    with pytest.raises(mqsn.TooLargeError, match="Use fewer"):
+        clinic(arrival_rates=[9.0, 0], population_limit=10**9).equilibrium()
 
 
 def test_a_mistyped_argument_is_named():
@@ -209,5 +209,5 @@ def test_an_expectation_that_cannot_settle_is_refused_before_any_term():
         ).equilibrium()
 
     assert independent(3).expect(sum) == pytest.approx(3, rel=1e-12)
-    with pytest.raises(mqsn.TooLargeError, match="does not settle"):
+    with pytest.raises(mqsn.TooLargeError, match="needs over 2,000,000 states"):
         independent(6).expect(pytest.fail)
