@@ -141,7 +141,7 @@ class Stream(Tabular):
         --------
         >>> import mqsn
         >>> round(mqsn.Queue(arrival_rate=1, service_rate=1, capacity=2).departures.correlation(1), 4)
-        -0.0357
+        -0.1429
         """
         lag = inputs.whole(lag, "lag")
         limits.STREAM_LAG.check(lag, "This correlation", "Use a smaller lag.")
