@@ -236,9 +236,9 @@ def main(words: list[str]) -> None:
         work = make()
         (ours, answer), (peer, other) = timed(work.ours), timed(work.peer)
         errors = [
-            np.abs(own / truth - 1).max()
+            np.abs(found / truth - 1).max()
             for truth in [work.truth() if work.truth else other]
-            for own in (answer, other)
+            for found in (answer, other)
         ]
         if not errors[0] < work.tolerance:
             sys.exit(f"{name}: mqsn is off by {errors[0]:.2g}")

@@ -28,7 +28,7 @@ class Arithmetic:
     zero: Any
     one: Any
 
-    def number(self, value: Any) -> Number:
+    def number(self, value: Any) -> Any:
         return Fraction(plain(value)) if self.is_exact else float(value)
 
     def array(self, values: Any) -> Array:

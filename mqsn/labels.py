@@ -40,6 +40,10 @@ def require_agreement(**tables: tuple[Any, str]) -> None:
         _refuse_transposed(first, second, axes)
 
 
+def has_labels(table: Any) -> bool:
+    return any(not axis.is_default for axis in _axes("", table, ["row", "column"]))
+
+
 def positions_of(states: Sequence[Hashable], table: Any, name: str) -> list[int] | None:
     """For each state, where it stands in a series or a square frame. None if that has no such labels."""
     require_agreement(**{name: (table, "state state")})
@@ -98,9 +102,10 @@ def _refuse_contradiction(first: _Axis, second: _Axis) -> None:
         if these != those and sorted(these) == sorted(those):
             raise ModelError(f"The labels come in two orders: {first}, and {second}. Put them all in the same order.")
     if these != those and set(these) & set(those) and not first.is_default and not second.is_default:
-        raise ModelError(
-            f"The labels differ: {first}, but {second}. Give both the same labels in the same order, as reindex does."
-        )
+        remedy = "Give both the same labels in the same order, as reindex does."
+        if first.runs_over == "queue" and first.table == second.table:
+            remedy += " The outside needs no column: what a row lacks of 1 leaves."
+        raise ModelError(f"The labels differ: {first}, but {second}. {remedy}")
 
 
 def _refuse_transposed(first: _Axis, second: _Axis, axes: list[_Axis]) -> None:

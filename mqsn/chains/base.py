@@ -251,7 +251,12 @@ class Chain(Tabular):
         return is_numeric and tuple(entries) not in self._index
 
     def _by_state(self, start: Any) -> Mapping[State, Any]:
-        if hasattr(start, "index") and hasattr(start, "axes") and len(start) < len(self.states):
+        if labels.has_labels(start) and np.ndim(start) == 1:
+            if not any(label in self._index for label in start.index):
+                raise ModelError(
+                    f"start is labelled {show_some(start.index)}, but the states are {show_some(self.states)}. Build "
+                    "the chain with those labels as its states=, or pass start.to_numpy() to go by position."
+                )
             return dict(start.items())
         probabilities = inputs.vector(np.ravel(start), "start", inputs.non_negative, len(self.states))
         total = sum(probabilities)
@@ -260,8 +265,7 @@ class Chain(Tabular):
                 f"start is no state of this chain, and as a distribution it adds up to {show(total, 12)}, not to 1."
                 + inputs.rescaling_advice(total)
             )
-        positions = labels.positions_of(self.states, start, "start") or range(len(self.states))
-        return {state: probabilities[k] for state, k in zip(self.states, positions, strict=True)}
+        return dict(zip(self.states, probabilities, strict=True))
 
     def _listing(self, kind: str, moves: Moves, entry: str) -> Table:
         first = zip(moves.source[:MOST_ROWS], moves.target, moves.rate, strict=False)

@@ -65,7 +65,7 @@ class Distribution(Tabular, Mapping[State, Number]):
         return result
 
     def _in_order_of(self, build_chain: Callable[[], Any], note: str = "") -> Self:
-        """For a theorem's answer: list the states as the model's chain does. That is built only when they are listed."""
+        """For a theorem's answer: list the states as the model's chain does, which is built only then."""
         self._set(_build_chain=build_chain, _note=note)
         return self
 
@@ -134,7 +134,7 @@ class Distribution(Tabular, Mapping[State, Number]):
         positions = labels.positions_of(list(self), rows, "the other factor")
         return vector if positions is None else vector[np.argsort(positions)]
 
-    def expect(self, function: Callable[[State], Number | Vector]) -> Number | Array:
+    def expect(self, function: Callable[[State], Number | Vector]) -> Any:
         """The mean of a function of the state: the sum of pi(x) f(x).
 
         An infinite sum goes on until all but 1e-9 of the probability has been seen, and further states, at the largest
@@ -198,7 +198,7 @@ class Distribution(Tabular, Mapping[State, Number]):
                 report(states_seen / limits.LISTED_STATES.most)
         return total
 
-    def mean(self) -> Number | Array:
+    def mean(self) -> Any:
         """The mean state.
 
         Returns

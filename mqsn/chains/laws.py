@@ -32,7 +32,7 @@ class OnCounts(Distribution):
 
 
 class CountLaw(OnCounts):
-    """Listed weights, and after them each is `tail` times the one before. With tail=None it ends where the list does."""
+    """Listed weights, and after them each is `tail` times the one before. With tail=None there are no more."""
 
     _tail: Number | None
 

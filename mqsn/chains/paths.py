@@ -109,7 +109,7 @@ class Path(Tabular):
         spent = np.bincount(self._visited, stays, len(self._names))
         return Distribution._over({state: i for i, state in enumerate(self._names)}, spent / spent.sum())
 
-    def time_average(self, function: Callable[[State], Number | Vector]) -> Number | Array:
+    def time_average(self, function: Callable[[State], Number | Vector]) -> Any:
         """The average of a function of the state over time.
 
         Parameters

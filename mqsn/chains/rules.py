@@ -4,7 +4,7 @@ import math
 import sys
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from itertools import compress, count, filterfalse
+from itertools import compress, filterfalse
 from typing import Any, TypeAlias
 
 from mqsn import inputs, limits
@@ -34,7 +34,7 @@ class _Found:
     events: list[Hashable] = field(default_factory=list)
 
     def where(self, is_kept: Sequence[Any]) -> "_Found":
-        columns = self.sources, self.targets, self.rates, self.events
+        columns: tuple[list[Any], ...] = self.sources, self.targets, self.rates, self.events
         return _Found(*(list(compress(column, is_kept)) for column in columns))
 
 
@@ -51,21 +51,25 @@ def explore(
     found = _Found()
     known_events: dict[Hashable, Hashable] = {}  # equal events share one object
     allowance, asked, memory = max(max_states, limits.CHAIN_STATES.most), 0, 0
+
+    def admit(targets: Iterable[State]) -> None:
+        """Number the states that are new."""
+        for state in filterfalse(index.__contains__, targets):
+            if keep is None or keep(state):
+                index[state] = len(states)
+                states.append(state)
+            else:
+                index[state] = BEYOND
+                beyond.append(state)
+
     with progress("Building the chain") as report:
         for start in filterfalse(index.__contains__, starts):
-            index[start] = len(states)
-            states.append(start)
+            admit([start])
             while asked < len(states):
-                asked, batch = _ask(rule, states, asked, allowance)
-                new = list(filterfalse(index.__contains__, dict.fromkeys(batch.targets)))
-                memory += sum(map(sys.getsizeof, new)) + len(batch.rates) * _excess(batch.rates)
-                if keep is not None:
-                    refused = list(filterfalse(keep, new))
-                    beyond += refused
-                    index.update(dict.fromkeys(refused, BEYOND))
-                    new = list(filterfalse(index.__contains__, new))
-                index.update(zip(new, count(len(states))))
-                states += new
+                known = len(states)
+                asked, batch = _ask(rule, states, asked, allowance, admit)
+                admit(batch.targets)
+                memory += sum(map(sys.getsizeof, states[known:])) + len(batch.rates) * _excess(batch.rates)
                 found.sources += batch.sources
                 found.targets += map(index.__getitem__, batch.targets)
                 found.rates += batch.rates
@@ -75,10 +79,11 @@ def explore(
                     found.events += batch.events
                 is_over_budget = len(found.rates) > MOVES_PER_STATE * allowance or memory > BYTES_PER_STATE * allowance
                 if len(states) > max_states or is_over_budget:
+                    cutting = "Cut an infinite chain with keep=" if keep is None else "Let keep reject such states"
                     raise TooLargeError(
                         f"The rule has reached {len(states):,} states and {len(found.rates):,} moves, and goes on; the "
-                        f"latest state is {show(states[-1])[:60]}. Did it forget a boundary? Cut an infinite chain "
-                        "with keep=, or raise max_states= if you have the memory."
+                        f"latest state is {show(states[-1])[:60]}. Did it forget a boundary? {cutting}, or raise "
+                        "max_states= if you have the memory."
                     )
                 report(asked / len(states))
 
@@ -105,12 +110,18 @@ def moves_from(rule: Rule, state: State, most: int = limits.CHAIN_STATES.most) -
     return [*zip(found.targets, found.rates, found.events, strict=True)]
 
 
-def _ask(rule: Rule, states: list[State], first: int, most: int) -> tuple[int, _Found]:
-    """The first state that has not been asked about yet, and a batch of moves from the states before it."""
+def _ask(
+    rule: Rule, states: list[State], first: int, most: int, admit: Callable[[Iterable[State]], None] | None = None
+) -> tuple[int, _Found]:
+    """The first state that has not been asked about yet, and a batch of moves from the states before it.
+
+    A thin chain runs out of known states before a batch is full. Then `admit` adds those that were just found.
+    """
     found = _Found()
     sources, others, rates, events = found.sources, found.targets, found.rates, found.events
+    source, admitted = first, 0
     try:
-        for source in range(first, len(states)):
+        while source < len(states) and len(rates) < BATCH:
             if type(answer := rule(states[source])) is dict:  # a shortcut for the most usual case
                 others += answer
                 rates += answer.values()
@@ -119,34 +130,40 @@ def _ask(rule: Rule, states: list[State], first: int, most: int) -> tuple[int, _
             else:
                 _read(states[source], answer, most, others, rates, events)
                 sources += [source] * (len(rates) - len(sources))
-            if len(rates) >= BATCH:
-                break
+            source += 1
+            if source == len(states) and admit is not None:
+                admit(compress(others[admitted:], rates[admitted:]))
+                admitted = len(rates)
     except OverflowError:
         raise TooLargeError(
-            f"The rule overflows a float in state {show(states[source])[:60]}. "
+            f"The rule overflows a float in state {show(states[min(source, len(states) - 1)])[:60]}. "
             "Did it forget a boundary? Cut it with keep=."
         ) from None
     finally:  # a bad rate comes first, also if the rule has failed on a later state
         if not _are_plain(rates):
             rates[:] = map(_checked_rate, map(states.__getitem__, sources), others, rates)
-    return source + 1, found if all(rates) else found.where(rates)
+    return source, found if all(rates) else found.where(rates)
 
 
 def _read(state: State, answer: Any, most: int, others: list[State], rates: list[Any], events: list[Any]) -> None:
     listed = answer.items() if hasattr(answer, "items") else answer
     if not hasattr(listed, "__iter__"):
         raise _bad_answer(state, answer)
-    for number, move in enumerate(listed):
+    most_rates = len(rates) + most
+    for move in listed:
         try:
-            other, rate, event = (*move, None) if len(move) == 2 else move
+            if len(move) == 2:
+                (other, rate), event = move, None
+            else:
+                other, rate, event = move
             hash((other, event))
         except (TypeError, ValueError):
             raise _bad_answer(state, move) from None
         others.append(other)
         rates.append(rate)
         events.append(event)
-        if number > most:
-            raise TooLargeError(f"The rule gives over {number:,} moves out of {show(state)}. Does it end?")
+        if len(rates) > most_rates:
+            raise TooLargeError(f"The rule gives over {most:,} moves out of {show(state)}. Does it end?")
 
 
 def _are_plain(rates: list[Any]) -> bool:

@@ -88,7 +88,10 @@ def _looked_up(chain: Chain, pi: Any) -> list[Any]:
         try:
             found.append(pi[state])
         except KeyError:
-            raise ModelError(f"The measure has no weight for the state {state!r}. Give every state one.") from None
+            remedy = "Give every state one."
+            if not found and labels.has_labels(pi):
+                remedy = "If its labels are meant to be the states, build the chain with them as its states=."
+            raise ModelError(f"The measure has no weight for the state {state!r}. {remedy}") from None
     return found
 
 

@@ -79,7 +79,7 @@ def is_order_independent(total_rate: Callable[[Line], Number], classes: Sequence
             _checked_rate(total_rate, other) if other else 0 for other in (line, tuple(sorted(line)), line[:-1])
         )
         slack = TOLERANCE * total if isinstance(total, float) else 0
-        return abs(total - in_order) <= slack and without_last <= total + slack
+        return in_order - slack <= total <= in_order + slack and without_last <= total + slack
 
     if not classes:
         return True
@@ -105,7 +105,7 @@ def _all_lines(classes: Sequence[int], most: int) -> Iterator[Line]:
 
 
 def _random_lines(classes: Sequence[int], shortest: int, longest: int) -> Iterator[Line]:
-    """Of every length at first, and then of ever fewer. Some are well mixed, and in some a class is rare or in a run."""
+    """Of every length at first, and then of ever fewer. In some the classes mix well, and in others they do not."""
     rng = np.random.default_rng(0)
     length = shortest
     while length <= longest:

@@ -50,7 +50,7 @@ def routes() -> Lab:
 def _draw_routes(rate_1: float, rate_2: float, route: str) -> tuple[Picture, str]:
     plans, rates = [ORDERS[route], [2, 3, 1]], [rate_1, rate_2]
     shop = RoutedNetwork(
-        routes=plans, arrival_rates=rates, service_rates=[[8, 10, 1], [8, 2.5, 2]], disciplines=["FIFO", "PS", "INF"]
+        routes=plans, arrival_rates=rates, service_rates=[[8.0, 10, 1], [8, 2.5, 2]], disciplines=["FIFO", "PS", "INF"]
     )
     numbers = shop.mean_number
     lines = [[name, *(f"{n:.2f}" for n in column)] for name, column in zip(MACHINES, numbers.T, strict=True)]

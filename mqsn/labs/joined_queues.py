@@ -24,6 +24,14 @@ KINDS = ["FIFO", "PS, unequal rates", "LIFO-PR, unequal rates", "infinite server
 ORDERS = [(1, 2, 3), (2, 3, 1), (3, 1, 2), (1, 3, 2), (2, 1, 3), (3, 2, 1)]
 
 
+def product_weights(network: QuasiReversibleNetwork) -> dict[State, float]:
+    """The product of the weights of the queues by themselves, whether or not the theorem holds."""
+    return {
+        state: float(math.prod(node.weight(line) for node, line in zip(network._nodes, state, strict=True)))
+        for state in network.chain().states
+    }
+
+
 def swap_a_queue() -> Lab:
     """Replace the second queue of a network by another kind, and watch the first.
 
@@ -67,7 +75,7 @@ def _draw_swap(kind: str, rate_1: float, rate_2: float) -> tuple[Picture, str]:
     )
     limited = network.replace(population_limit=3)
     chain = limited.chain()
-    error = chain.equilibrium().distance({state: float(limited._weight(state)) for state in chain.states})
+    error = chain.equilibrium().distance(product_weights(limited))
     title = finding(
         network.has_product_form,
         "Queue 2 is quasi-reversible",
@@ -136,7 +144,7 @@ def _draw_split_state(p: float, repair: float) -> tuple[Picture, str]:
         queues=[chain, Queue(arrival_rate=1, service_rate=5)], routes=[[1, 2]], populations=[2]
     )
     whole = network.chain()
-    error = whole.equilibrium().distance({state: float(network._weight(state)) for state in whole.states})
+    error = whole.equilibrium().distance(product_weights(network))
     title = finding(check_quasi_reversibility(chain), "Quasi-reversible", "Not quasi-reversible")
     picture = beside(
         above(title, diagram(chain, window=lambda n: n in (0, "a", "b", 2))), rates_by_state(chain), gap=20
@@ -175,7 +183,8 @@ def _draw_no_overtaking(second: str, rate: float) -> tuple[Picture, str]:
         queues.append(MulticlassQueue(arrival_rates=[1] * 3, service_rates=rate, discipline="PS"))
     else:
         queues.append(Queue(arrival_rate=1, service_rate=rate, servers=2 if second == "two servers" else 1))
-    network = QuasiReversibleNetwork(queues=queues, routes=[[1, 2]] * 3, populations=[1, 1, 1])
+    start = ((1, 1), (2, 1), (3, 1)), ()
+    network = QuasiReversibleNetwork(queues=queues, routes=[[1, 2]] * 3, populations=[1, 1, 1], start=start)
     pi = network.chain().equilibrium()
     parts = []
     for row, order in enumerate(ORDERS):

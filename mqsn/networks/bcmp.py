@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from mqsn import inputs, labels
-from mqsn.arithmetic import Array, arithmetic_of, kind_of
+from mqsn.arithmetic import Array, Number, arithmetic_of, kind_of
 from mqsn.chains.distribution import Distribution
 from mqsn.errors import ModelError
 from mqsn.inputs import Matrix, State, Vector
@@ -21,6 +21,7 @@ Disciplines: TypeAlias = str | Discipline | Sequence[str | Discipline]
 
 
 class NetworkOfDisciplines(QuasiReversibleNetwork):
+    queues: tuple[MulticlassQueue, ...]
     service_rates: Array
     disciplines: tuple[str | Discipline, ...]
 
@@ -28,9 +29,9 @@ class NetworkOfDisciplines(QuasiReversibleNetwork):
     def equilibrium(self) -> Distribution:
         """The distribution of the lines, by Theorem 4b.5 (BCMP) or, with fixed routes, Theorem 4b.2 (lecture 4b).
 
-        Each customer adds one factor. For the customer c in position l of queue j,
+        Each customer adds one factor. As in Theorem 4a.4, for a customer of class c in position l of queue j,
 
-            pi(x) = prod_j prod_l rho_j(c) / kappa_j(l) / G,        rho_j(c) = lambda_j(c) / mu_j(c),
+            pi(x) = prod_j prod_l rho_cj / kappa_j(l) / G,        rho_cj = lambda_cj / mu_cj,
 
         where lambda solves the traffic equations. Each queue must be symmetric, or serve all classes at one rate.
 
@@ -59,17 +60,22 @@ class NetworkOfDisciplines(QuasiReversibleNetwork):
         self._require_stable()
         if not self.has_product_form:
             return self._solved(self._rules)
-        queues = list(zip(self._lines, self._of_disciplines or (), strict=True))
+        loads = [self._loads_at(j) for j in range(len(self.queues))]
+        kappas = [queue.discipline.kappa for queue in self.queues]
 
         def weight(state: State) -> Wide:
-            product = wide(1, self._kind)
-            for (node, queue), line in zip(queues, state, strict=True):
+            product = wide(1, self._kind)  # a wide number cannot overflow
+            for line, rho, kappa in zip(state, loads, kappas, strict=True):
                 for position, customer in enumerate(line, start=1):
-                    rho = node.traffic[customer] / queue.service_rates[node.kinds[customer] - 1]
-                    product *= wide(rho / queue.discipline.kappa(position), self._kind)
+                    product *= wide(rho[customer] / kappa(position), self._kind)
             return product
 
-        return self._normalised(weight)
+        return self._normalised(weight)  # divides by G
+
+    def _loads_at(self, j: int) -> dict[Any, Number]:
+        """rho for each customer that comes to the queue at index j: a class, or with fixed routes a (type, stage)."""
+        node = self._lines[j]
+        return {label: node.traffic[label] / self.service_rates.item(c - 1, j) for label, c in node.kinds.items()}
 
     def _make_queues(
         self, service_rates: Any, disciplines: Any, servers: Any, classes: int, other_rates: Any
@@ -150,9 +156,9 @@ class BCMPNetwork(NetworkOfDisciplines):
 
     If each queue is symmetric, or serves all classes at one rate, then by Theorem 4b.5 (BCMP)
 
-        pi(x) = prod_j prod_l rho_j(c_jl) / kappa_j(l) / G,        rho_j(c) = lambda_j(c) / mu_j(c),
+        pi(x) = prod_j prod_l rho_cj / kappa_j(l) / G,        rho_cj = lambda_cj / mu_cj,
 
-    where c_jl is the class in position l of queue j. Measures are [class, queue] arrays.
+    where c is the class in position l of queue j. Measures are [class, queue] arrays.
 
     Parameters
     ----------

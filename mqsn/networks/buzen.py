@@ -4,8 +4,6 @@ G(m, j) is the total weight of the ways to put m customers in the first j queues
 in queue j: G(m, j) = sum_k w_j(k) G(m - k, j - 1). For a single server, w_j(k) = D_j^k, and this becomes
 
     G(m, j) = G(m, j - 1) + D_j G(m - 1, j).
-
-A column is kept as the ratios G(m) / G(m - 1), which do not overflow.
 """
 
 from collections.abc import Sequence
@@ -29,6 +27,11 @@ def growth(queues: Sequence[Station], population: int) -> Array:
 
 
 def table(queues: Sequence[Station], population: int, as_logarithms: bool) -> Array:
+    """Column by column: each is the one before, convolved with the weights of one more queue.
+
+    The sum over k, and its short form for a single server, stand in numerics.convolution.convolve. A column is handed
+    on as the ratios G(m) / G(m - 1), and multiplied out at the end.
+    """
     kind = queues[0].kind
     limits.TABLE_ENTRIES.check(population * len(queues), "Buzen's table", "Use fewer customers.")
     column = kind.zeros(0)  # no queues hold no customers

@@ -102,14 +102,14 @@ def by_mean_values(demands: Array, is_single_server: Sequence[bool], populations
     fewer = place[order - strides[:, None]]  # some other vector if the circuit is empty; that is multiplied by 0
     vectors = vectors[:, order]
 
-    unhindered = demands.T[:, :, None]  # the axes are queue, circuit and vector
-    per_customer = np.where(np.array(is_single_server)[:, None, None], unhindered, kind.zero)
+    fixed = demands.T[:, :, None]  # the axes are queue, circuit and vector
+    per_customer = np.where(np.array(is_single_server)[:, None, None], fixed, kind.zero)
     sum_over_queues = partial(np.add.reduce, axis=0)
     present = kind.zeros((demands.shape[1], len(order)))
     inverse_constant, previous = wide(1, kind), vectors[:, 0]
     for first, last in with_progress(pairwise(np.bincount(totals).cumsum()), "Mean-value analysis", sum(populations)):
         found = present.take(fewer[:, first:last], axis=1)
-        cycle_rates, means = mean_value_step(vectors[:, first:last], found, unhindered, per_customer, sum_over_queues)
+        cycle_rates, means = mean_value_step(vectors[:, first:last], found, fixed, per_customer, sum_over_queues)
         present[:, first:last] = means.sum(axis=1)
         # X = G(N - e_r) / G(N), and the last vector of each total has one customer more than that of the one before.
         r = (vectors[:, last - 1] - previous).argmax()

@@ -1,4 +1,4 @@
-"""The chain of a network, composed from its queues' own moves: a departure from one is at once an arrival at the next."""
+"""The chain of a network, composed from its queues' moves: a departure from one is an arrival at the next."""
 
 from collections.abc import Iterator, Sequence
 from functools import cached_property, partial
@@ -19,7 +19,7 @@ from mqsn.networks.routing import links_by_source
 
 
 class Composition:
-    """A state holds the state of each node. `most` is the population, or its limit; `start` is one that the user gave."""
+    """A state holds the state of each node. `most` is the population or its limit, and `start` is the user's."""
 
     def __init__(self, plan: Itinerary, nodes: Sequence[Node], most: int | None, start: State = None) -> None:
         self.plan, self.nodes, self.most, self._given_start = plan, nodes, most, start

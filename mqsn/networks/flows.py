@@ -22,6 +22,7 @@ from mqsn.errors import TooLargeError
 from mqsn.inputs import State
 from mqsn.networks.routing import Link, migrations, reachable, routes
 from mqsn.numerics.convolution import convolve
+from mqsn.queues.queue import Queue
 from mqsn.queues.station import Station
 from mqsn.tables import plural
 
@@ -81,7 +82,7 @@ def _in_floats(queue: Station) -> Station:
 
 def _beyond(queues: Sequence[Station]) -> Array:
     """P(more than n customers at these queues), for each n that their chain can reach, until it is negligible."""
-    factors = [queue.law()._weights for queue in queues]
+    factors = [Queue._of(queue).equilibrium()._weights for queue in queues]
     enough = sum(len(factor.listed) + (int(math.log(1e-30, factor.tail)) if factor.tail else 0) for factor in factors)
     most_states = limits.LOOP_STATES[min(len(queues), len(limits.LOOP_STATES)) - 1].most
     levels = bisect(range(enough + 1), most_states, key=lambda n: math.comb(n + len(queues), n))

@@ -182,15 +182,15 @@ class ClosedNetwork(Network):
         """
         if not self.has_product_form:
             return self._equilibrium_of_chain()
-        weights = []
-        for j, queue in enumerate(self._stations):
-            # The queue as if it had arrivals at rate v_j, so that w_j(k) / w_j(k - 1) = v_j / mu_j(k).
-            if j in self._refusing:
-                weights.append(self._blocking.weight_ratios(j, queue, self.population))
+        # For each queue, the ratios w_j(k) / w_j(k - 1) = v_j / mu_j(k) of its weights.
+        ratios = []
+        for j, queue in enumerate(self._stations):  # each a Station, with v_j as its arrival rate
+            if j in self._refusing:  # under blocking, the weights end where the queue is full
+                ratios.append(self._blocking.weight_ratios(j, queue, self.population))
             else:
-                weights.append(queue.weight_ratios(self.population))
-        # Their product over G(N), on the states with N customers. G(N) comes from Buzen's convolution.
-        product = SharedPopulation(weights, self.population, self._blocking.exclusive)
+                ratios.append(queue.weight_ratios(self.population))
+        # The product of the weights over G(N), on the states with N customers. G(N) comes from Buzen's convolution.
+        product = SharedPopulation(ratios, self.population, self._blocking.exclusive)
         return product._in_order_of(self.chain)
 
     def stream(self, source: int | None, target: int | None) -> Stream:
@@ -327,15 +327,16 @@ class ClosedNetwork(Network):
         array([1.5, 1.5])
         """
         self._require_no_blocking("Mean-value analysis")
-        # Over one cycle, a customer spends v_j W_j(m) = unhindered[m][j] + per_customer[j] L_j(m - 1) at queue j.
-        unhindered, per_customer = times_per_cycle(self._stations, self.population)
-        sum_over_queues = self._kind.ones(len(self.servers)).dot
+        # Over one cycle a customer spends v_j W_j(m) = fixed[m][j] + per_customer[j] L_j(m - 1) at queue j.
+        # For a single server both are the demand D_j = v_j / mu_j, so this is D_j (1 + L_j(m - 1)).
+        fixed, per_customer = times_per_cycle(self._stations, self.population)
+        sum_over_queues = self._kind.ones(len(self.servers)).dot  # the quickest way to add up a short array
         cycle_rate = self._kind.zeros(self.population + 1)  # X(m)
-        mean_number = self._kind.zeros(unhindered.shape)  # L_j(m), which is 0 for m = 0
+        mean_number = self._kind.zeros(fixed.shape)  # L_j(m), which is 0 for m = 0
         found = mean_number[0]
         for m in range(1, self.population + 1):
-            # By the arrival theorem, a customer finds L(m - 1). That gives W(m), then X(m), and then L(m).
-            cycle_rate[m], found = mean_value_step(m, found, unhindered[m], per_customer, sum_over_queues)
+            # By the arrival theorem, a customer finds L(m - 1). That gives v W(m), then X(m), and then L(m).
+            cycle_rate[m], found = mean_value_step(m, found, fixed[m], per_customer, sum_over_queues)
             mean_number[m] = found
         return MeanValues(self._stations, cycle_rate, mean_number)
 

@@ -22,7 +22,7 @@ from mqsn.networks import flows, sojourn
 from mqsn.networks.blocking import EXCLUSIVE, Acceptance, Blocking, Capacities
 from mqsn.networks.migration import Network
 from mqsn.networks.product_form import IndependentQueues, ProductForm, SharedPopulation
-from mqsn.networks.routing import traffic_rates, with_outside
+from mqsn.networks.routing import reachable, traffic_rates, with_outside
 from mqsn.queues.birth_death_weights import BirthDeathWeights
 from mqsn.queues.queue import Queue
 from mqsn.simulation.plan import Plan
@@ -171,7 +171,7 @@ class OpenNetwork(Network):
         if not self.has_product_form:
             return self._equilibrium_of_chain()
         self._require_stable()
-        if not self._is_jackson:
+        if not self._is_jackson:  # a population limit or blocking keeps the product, on fewer states
             return self._with_limited_room()._in_order_of(self.chain)
         lone_queues = [
             Queue(arrival_rate=traffic_rate, service_rate=service_rate, servers=servers)
@@ -181,7 +181,7 @@ class OpenNetwork(Network):
         ]
         # A queue that nobody visits stays empty, and adds no states.
         laws = [queue.equilibrium() if queue.arrival_rate else CountLaw(self._kind.ones(1)) for queue in lone_queues]
-        return IndependentQueues(laws)
+        return IndependentQueues(laws)  # their product
 
     def _with_limited_room(self) -> ProductForm:
         """The same weights on fewer states: Theorem 3a.8 for a population limit, 3c.5 and 3c.7 for blocking."""
@@ -199,7 +199,7 @@ class OpenNetwork(Network):
             elif j in self._refusing or not queue.arrival_rate:
                 laws.append(CountLaw(blocking.weight_ratios(j, queue, math.inf).weights().listed))
             else:
-                laws.append(queue.law())
+                laws.append(Queue._of(queue).equilibrium())
         return IndependentQueues(laws, blocking.exclusive)
 
     def stream(self, source: int | None, target: int | None, *, limit: int | None = None) -> Stream:
@@ -260,7 +260,7 @@ class OpenNetwork(Network):
         >>> clinic.traffic_rates
         array([10.,  2.])
         """
-        return self._traffic
+        return self._traffic  # solved when the network was built, by routing.traffic_rates
 
     @property
     def visits(self) -> Array:
@@ -379,10 +379,14 @@ class OpenNetwork(Network):
     def _require_stable(self) -> None:
         if self._room is not None:
             return
+        queues = dict(enumerate(self._stations))
+        overloaded = [j for j, queue in queues.items() if self._blocking.is_free(j) and not queue.keeps_up]
+        # An overloaded queue passes on less than the traffic equations say, so those behind it may well keep up.
+        onwards = {j: reachable(self.routing, [j]) for j in overloaded}
         messages = [
-            f"Queue {j + 1} {queue.overload} {queue.remedy(f'service_rates[{j}]')}"
-            for j, queue in enumerate(self._stations)
-            if self._blocking.is_free(j) and not queue.keeps_up
+            f"Queue {j + 1} {queues[j].overload} {queues[j].remedy(f'service_rates[{j}]')}"
+            for j in overloaded
+            if not any(j in onwards[i] and i not in onwards[j] for i in overloaded)
         ]
         if not self.has_product_form and (messages or self.blocking == "hold"):
             raise ModelError(

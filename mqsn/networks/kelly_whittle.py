@@ -146,8 +146,8 @@ class KellyWhittleNetwork(Simulated):
 
             pi(n) = phi(n) H(n) / prod_j mu_j^n_j / G,
 
-        where H solves the traffic equations of every base state. With fixed routing, H(n) = prod_j lambda_j^n_j. If those
-        equations have no solution, a finite chain is solved instead.
+        where H solves the traffic equations of every base state. With fixed routing, H(n) = prod_j lambda_j^n_j.
+        If those equations have no solution, a finite chain is solved instead.
 
         Returns
         -------
@@ -171,11 +171,12 @@ class KellyWhittleNetwork(Simulated):
         """
         if not self.has_product_form:
             return self._equilibrium_of_chain()
-        # The census solves the traffic equations for H, and sums the weights phi(n) H(n) / prod_j mu_j^n_j.
+        # A Census goes from state to state. It solves the traffic equations for H, and adds up _weight(n, H(n)), below.
         pi = self._census.law(is_exact=lambda: not self._floats_seen)
         return pi._in_order_of(self.chain) if pi.is_finite else pi
 
     def _weight(self, n: State, traffic_weight: Wide) -> Wide:
+        """phi(n) H(n) / prod_j mu_j^n_j."""
         weight = wide(self._phi(n), self._kind) * traffic_weight
         for mu, customers in zip(self._wide_service_rates, n, strict=True):
             weight /= mu**customers
@@ -466,7 +467,7 @@ class KellyWhittleNetwork(Simulated):
         return Census(self._start, rates, self._links_on, self._psi, self._phi, self._weight, is_open)
 
     def _refuse_too_many_states(self) -> None:
-        """Without spending time on them: a sample shows which share of all the ways to place the customers is allowed."""
+        """At once: a sample shows which share of all the ways to place the customers is allowed."""
         population, is_visited = self.population or 0, np.array(self._rooms) > 0
         ways = count_splits(population, self._rooms)
         if limits.SUMMED_STATES.allows(ways):

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -17,12 +18,12 @@ from mqsn.tables import MOST_ROWS, Table, Tabular
 
 
 def mean_value_step(
-    customers: Any, found: Array, unhindered: Array, per_customer: Array, sum_over_queues: Callable[[Array], Any]
+    customers: Any, found: Array, fixed: Array, per_customer: Array, sum_over_queues: Callable[[Array], Any]
 ) -> tuple[Any, Array]:
     """X(m) and L(m), given that an arriving customer finds L(m - 1). With classes, each has its own m and X."""
-    times = unhindered + per_customer * found  # v_j W_j(m)
-    cycle_rate = customers / sum_over_queues(times)  # Little's law for the whole cycle
-    return cycle_rate, cycle_rate * times  # and for each queue
+    times = fixed + per_customer * found  # v_j W_j(m), which at a single server is D_j (1 + L_j(m - 1))
+    cycle_rate = customers / sum_over_queues(times)  # X(m), by Little's law for the whole cycle
+    return cycle_rate, times * cycle_rate  # and L_j(m), by Little's law for each queue
 
 
 def times_per_cycle(queues: Sequence[Station], population: int) -> tuple[Array, Array]:
@@ -40,11 +41,11 @@ def times_per_cycle(queues: Sequence[Station], population: int) -> tuple[Array, 
     if not varying:
         return np.broadcast_to(demands, (population + 1, len(queues))), per_customer
     limits.CONVOLUTION.check(len(varying) * population**2, "Mean-value analysis", "Use fewer customers.", kind)
-    unhindered = np.tile(demands, (population + 1, 1))
+    fixed = np.tile(demands, (population + 1, 1))
     growth = buzen.growth(queues, max(population - 1, 0))
     for j in with_progress(varying if population else [], "Mean-value analysis", len(varying)):
-        unhindered[1:, j] = _times_at_varying_speed(queues, j, growth)
-    return unhindered, per_customer
+        fixed[1:, j] = _times_at_varying_speed(queues, j, growth)
+    return fixed, per_customer
 
 
 def _times_at_varying_speed(queues: Sequence[Station], j: int, growth: Array) -> Array:
@@ -61,14 +62,10 @@ def _times_at_varying_speed(queues: Sequence[Station], j: int, growth: Array) ->
 
 
 class MeanValues(Tabular):
-    """The table of mean-value analysis. Row m of each array is for m customers, from 0 up, and column j - 1 for queue j.
+    """The table of mean-value analysis. Row m of each array is for m customers, and column j - 1 for queue j.
 
     Attributes
     ----------
-    mean_sojourn_time : ndarray
-        W_j(m), per visit.
-    throughput : ndarray
-        v_j X(m).
     mean_number : ndarray
         L_j(m).
 
@@ -80,25 +77,42 @@ class MeanValues(Tabular):
     array([0.5, 0.5])
     """
 
-    mean_sojourn_time: Array
-    throughput: Array
     mean_number: Array
     _cycles: Array
+    _queues: Sequence[Station]
 
     def __init__(self, queues: Sequence[Station], cycles: Array, mean_number: Array) -> None:
-        kind = kind_of(cycles)
-        visits = kind.array([queue.arrival_rate for queue in queues])
-        throughput = cycles[:, None] * visits
-        times = np.empty_like(mean_number)
-        times[0] = kind.zero
-        times[1:] = [1 / queue.rate(1) for queue in queues]  # where nobody comes, a visit would take one service time
-        np.divide(mean_number[1:], throughput[1:], out=times[1:], where=visits > 0)  # Little's law
-        self._set(
-            mean_sojourn_time=frozen(times),
-            throughput=frozen(throughput),
-            mean_number=frozen(mean_number),
-            _cycles=cycles,
-        )
+        self._set(mean_number=frozen(mean_number), _cycles=cycles, _queues=queues)
+
+    @cached_property
+    def throughput(self) -> Array:
+        """v_j X(m).
+
+        Examples
+        --------
+        >>> import mqsn
+        >>> loop = mqsn.ClosedNetwork(population=2, service_rates=[1, 1], routing=[[0, 1], [1, 0]])
+        >>> loop.mean_value_analysis().throughput[1]
+        array([0.5, 0.5])
+        """
+        visits = kind_of(self._cycles).array([queue.arrival_rate for queue in self._queues])
+        return frozen(self._cycles[:, None] * visits)
+
+    @cached_property
+    def mean_sojourn_time(self) -> Array:
+        """W_j(m), per visit: L_j(m) over the throughput.
+
+        Examples
+        --------
+        >>> import mqsn
+        >>> loop = mqsn.ClosedNetwork(population=2, service_rates=[1, 1], routing=[[0, 1], [1, 0]])
+        >>> loop.mean_value_analysis().mean_sojourn_time[1]
+        array([1., 1.])
+        """
+        times = kind_of(self._cycles).zeros(self.mean_number.shape)
+        times[1:] = [1 / queue.rate(1) for queue in self._queues]  # where nobody comes: one service time
+        np.divide(self.mean_number, self.throughput, out=times, where=self.throughput > 0)
+        return frozen(times)
 
     def _table(self) -> Table:
         queues = range(1, self.throughput.shape[1] + 1)

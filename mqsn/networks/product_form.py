@@ -144,7 +144,7 @@ class IndependentQueues(ProductForm):
         if j not in self._exclusive:
             return self._laws[j]
         parts = ((self._factors_in(full)[j], self._weight_of_case(full)) for full in cases)
-        return CountLaw(as_array(sum(factor.listed / factor.total * weight for factor, weight in parts)))
+        return CountLaw(np.sum([factor.listed / factor.total * weight for factor, weight in parts], axis=0))
 
     def _size(self) -> int:
         return sum(math.prod(int(room) + 1 for room in self._rooms_in(full)) for full in (None, *self._exclusive))
@@ -164,7 +164,7 @@ class IndependentQueues(ProductForm):
 
 
 class SharedPopulation(ProductForm):
-    """pi(n) = w_1(n_1) ... w_J(n_J) / G, on the states with `total` customers, or with at most so many if `is_limit`."""
+    """pi(n) = w_1(n_1) ... w_J(n_J) / G, on the states with `total` customers, or at most so many if `is_limit`."""
 
     _total: int
     _is_limit: bool

@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property, partial
 from itertools import product
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -87,7 +87,7 @@ class QuasiReversibleNetwork(ClassModel, Simulated):
     start: State
     _plan: Itinerary
     _rules: Composition
-    _alternatives = (("routes", "routing"), ("arrival_rates", "populations"))
+    _alternatives: ClassVar[tuple[tuple[str, str], ...]] = (("routes", "routing"), ("arrival_rates", "populations"))
 
     def __init__(
         self,
@@ -127,8 +127,8 @@ class QuasiReversibleNetwork(ClassModel, Simulated):
         if start is not None and not self._rules.is_state(self.start):
             example = Composition(plan, self._nodes, most).start
             raise ModelError(
-                f"start is {show(self.start)}, which is no state of this network. A state holds the line of each queue, "
-                f"with all the customers, such as {show(example)}."
+                f"start is {show(self.start)}, which is no state of this network. A state holds the line of each "
+                f"queue, with all the customers, such as {show(example)}."
             )
 
     def chain(self, limit: int | None = None) -> MarkovChain:
@@ -142,8 +142,8 @@ class QuasiReversibleNetwork(ClassModel, Simulated):
         Returns
         -------
         MarkovChain
-            A customer of class c who moves from queue i to queue j marks the event (i, j, c). Without a `start`, a closed
-            network has all the orders of its customers, and so it can be reducible.
+            A customer of class c who moves from queue i to queue j marks the event (i, j, c). Without a `start`, a
+            closed network has all the orders of its customers, and so it can be reducible.
 
         Examples
         --------
@@ -332,15 +332,12 @@ class QuasiReversibleNetwork(ClassModel, Simulated):
         if not self.has_product_form:
             raise no_product_form("network")
 
-    def _weight(self, state: State) -> Wide:
-        return math.prod(node.weight(line) for node, line in zip(self._nodes, state, strict=True))
-
     # From weights to probabilities
 
     def _normalised(self, weight: Callable[[State], Wide]) -> Distribution:
         rules = self._rules
         if rules.most is None:
-            empty = wide_product(node.exponential._empty for node in self._lines)
+            empty = wide_product(node.queue._empty for node in self._lines)
             return Formula(partial(self._probability, weight, empty), self._layer, None, marginal=self._marginal)
         if self._can_be_summed:
             probability = partial(self._probability, weight, self._measures.inverse_constant)
@@ -367,7 +364,7 @@ class QuasiReversibleNetwork(ClassModel, Simulated):
 
         def probability(line: State) -> Number | None:
             if node.is_state(line):
-                return narrow(wide_product([node.weight(line), node.exponential._empty]))
+                return narrow(wide_product([node.weight(line), node.queue._empty]))
             return self._kind.zero if all((queue, entry) in self._rules.stop_of for entry in line) else None
 
         return Formula(probability, node.lines, None)

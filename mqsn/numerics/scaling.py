@@ -37,7 +37,7 @@ class Weights(NamedTuple):
         return math.inf if self.tail else len(self.listed) - 1
 
     @property
-    def total(self) -> Number:
+    def total(self) -> Any:
         return plain(self.listed.sum() + self.listed[-1] * self.tail / (1 - self.tail))
 
     def at(self, count: int) -> Number:
@@ -149,6 +149,7 @@ def first_weight(factor: Ratios, scale: Any, weights: Weights) -> Wide:
 
 
 def wide(value: Number, kind: Arithmetic) -> Wide:
+    """The value as a number that cannot overflow. `narrow` turns it back."""
     if kind.is_exact:
         return Fraction(value)
     if isinstance(value, Fraction):

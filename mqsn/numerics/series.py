@@ -146,7 +146,7 @@ class Series:
         return None
 
     def how_to_sum(self) -> tuple[int, bool]:
-        """For a series that converges: how many ratios to list, and whether the rest is geometric or else negligible."""
+        """For a series that converges: how many ratios to list, and whether the rest is geometric or negligible."""
         while not self.has_ended:
             ratios = np.array(self.ratios)
             beyond = [window for window in self.windows if window.start >= len(ratios) // 2]
@@ -159,8 +159,13 @@ class Series:
             power, shares = min(window.power for window in beyond), self._shares()
             if power > 2.5 and shares[-WINDOW:].max() * len(shares) ** 2 / (power - 2) < 1e-12:
                 return len(ratios), False
-            if self.windows[-1].power > 2.5 or self.windows[-1].is_constant_at(self.windows[-1].ratios[0]):
-                self._read(min(4 * len(ratios), limits.SERIES_TERMS.most))
+            # There is no use in reading on if even the steepest fall that is in sight would not be enough.
+            most = limits.SERIES_TERMS.most
+            is_constant_far_out = all(window.is_constant_at(beyond[-1].ratios[0]) for window in beyond[-2:])
+            steepest = max(window.power for window in beyond)
+            share_at_most = shares[-1] * (len(shares) / most) ** max(steepest, 0)
+            if share_at_most * most**2 < 1e-12 * steepest or is_constant_far_out:
+                self._read(min(4 * len(ratios), most))
             if len(self.ratios) == len(ratios) and not self.has_ended:
                 raise limits.SERIES_TERMS.passed(
                     "The series of the weights converges too slowly, and",
@@ -215,7 +220,7 @@ def sum_by_levels(levels: Iterable[tuple[Wide, int]], guides: Sequence[Series]) 
         return Outcome.DIVERGES
     needed = max((guide.least_terms for guide in guides), default=0)
     terms: list[Wide] = []
-    total, parts, next_review = 0, 0, 32
+    total, parts, previous_size, next_review = 0, 0, 1, 32
     with progress("Summing the weights") as report:
         for term, size in levels:
             terms.append(term)
@@ -229,10 +234,12 @@ def sum_by_levels(levels: Iterable[tuple[Wide, int]], guides: Sequence[Series]) 
                     seen = _series_of(terms)
                     if seen.converges is False:
                         return Outcome.DIVERGES
-                    needed = max(needed, _projected_length(seen, log(term / total)))
-            # Levels that end may shrink on the way. The others only get larger.
+                    needed = max(needed, _projected_length(seen, guides, log(term / total)))
+            # Levels that end may shrink on the way. The others only get larger, and steadily so if no direction ends.
             to_come = 0 if all(guide.has_ended for guide in guides) else max(needed - len(terms), 0)
-            if not limits.SUMMED_STATES.allows(parts + to_come * size):
+            growth = 0 if any(guide.has_ended for guide in guides) else max(size - previous_size, 0)
+            previous_size = size
+            if to_come == math.inf or not limits.SUMMED_STATES.allows(parts + to_come * (size + growth * to_come / 2)):
                 return Outcome.TOO_LONG
             if not limits.SUMMED_LEVELS.allows(len(terms) + to_come):
                 return Outcome.TOO_LONG
@@ -247,8 +254,14 @@ def _series_of(terms: Sequence[Wide]) -> Series:
     return Series(ratio, len(terms))
 
 
-def _projected_length(seen: Series, log_share: float) -> float:
-    """When the terms will be negligible if they go on falling as now. 0 if their fall is speeding up."""
-    if not seen.converges or seen.has_ended or seen.windows[-1].growth < 1.01 * seen.windows[0].growth:
+def _projected_length(seen: Series, guides: Sequence[Series], log_share: float) -> float:
+    """When the terms will be negligible at the earliest, given the share of the last one. 0 if that is not known."""
+    if not seen.converges or seen.has_ended:
         return 0
-    return len(seen.ratios) + (math.log(NEGLIGIBLE) - log_share) / seen.windows[-1].growth
+    growth = seen.windows[-1].growth
+    if growth < 1.01 * seen.windows[0].growth:  # their fall is speeding up, but it cannot overtake that of a guide
+        growth = max((guide.windows[-1].growth for guide in guides if guide.windows), default=-math.inf)
+    if growth >= 0:
+        return 0
+    length = len(seen.ratios)
+    return length + (math.log(NEGLIGIBLE / length) - log_share) / growth

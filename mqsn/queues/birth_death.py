@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from functools import cached_property
 from typing import Any
 
-from mqsn import inputs
+from mqsn import inputs, limits
 from mqsn.arithmetic import Number, kind_of
 from mqsn.chains.chain import MarkovChain
 from mqsn.chains.lattice import chain_up_to
@@ -13,10 +13,13 @@ from mqsn.errors import ModelError
 from mqsn.inputs import Vector
 from mqsn.models.measures import single_table
 from mqsn.models.model import computed_once
+from mqsn.numerics.series import Series
 from mqsn.queues.birth_death_weights import BirthDeathWeights
 from mqsn.simulation.plan import REFUSED, Plan
 from mqsn.simulation.simulated import Simulated
 from mqsn.tables import Table
+
+FAR_OUT = 50_000  # a simulated process that explodes is not followed beyond this state
 
 
 class BirthDeath(Simulated):
@@ -36,7 +39,7 @@ class BirthDeath(Simulated):
     death : callable or list
         A function of n, or the rates from the states 1, 2, ... A list that starts with 0 starts at state 0.
     capacity : int, optional
-        The highest state. Births there are lost.
+        The highest state. Births there are lost; if a list ends just before it, they have its last rate.
 
     Examples
     --------
@@ -66,6 +69,9 @@ class BirthDeath(Simulated):
                 if capacity is not None and capacity > top:
                     raise ModelError(f"capacity is {capacity}, but death lists rates only up to n = {top}.")
                 capacity = top if capacity is None else capacity
+        if isinstance(births, list) and capacity == len(births):
+            # The list ends the states there anyway. A capacity says that births go on and are lost.
+            births = [*births, births[-1]]
         self._set(birth=_as_function(births), death=_as_function(deaths), capacity=capacity)
 
     def chain(self, limit: int | None = None) -> MarkovChain:
@@ -124,7 +130,7 @@ class BirthDeath(Simulated):
         >>> mqsn.BirthDeath(birth=[2, 1], death=[1, 2]).equilibrium()[2]
         0.25
         """
-        weights = self._weights  # w(n + 1) = w(n) birth(n) / death(n + 1)
+        weights = self._weights  # BirthDeathWeights, with w(n + 1) = w(n) birth(n) / death(n + 1)
         weights.require_stable()  # their sum is finite, and the process does not explode
         return weights.normalised()
 
@@ -210,8 +216,18 @@ class BirthDeath(Simulated):
         if self.capacity is None:
             self._weights.require_stable()
 
+    @cached_property
+    def _runs_away(self) -> bool:
+        """Theorem 1.5: if births outweigh deaths, and their mean holding times have a finite sum, it explodes."""
+        if self.capacity is not None or self._weights.series.converges is not False:
+            return False
+        holding_times = Series(lambda n: float(self.birth(n) / self.birth(n + 1)), is_guide=True)
+        return bool(holding_times.converges)
+
     def _simulation_plan(self) -> Plan:
         def rule(n: int) -> Iterator[tuple[int, Number, tuple[int, int]]]:
+            if n == FAR_OUT and self._runs_away:
+                raise limits.SIMULATED_CUSTOMERS.passed("The process explodes, so this run", "Lower duration.")
             if n == self.capacity:
                 yield n, self.birth(n), REFUSED
             else:

@@ -120,6 +120,8 @@ class BirthDeathWeights:
 def _checked(rate: Any, name: str, n: int) -> Number:
     if type(rate) in (int, float) and 0 <= rate < math.inf:  # a shortcut for the usual case
         return rate
+    if name == "birth" and n > 0 and inputs.number(rate, f"birth({n})") < 0:
+        raise ModelError(f"birth({n}) is {rate}, which is negative. If the births have ended, use max(..., 0).")
     return inputs.non_negative(rate, f"{name}({n})")
 
 

@@ -189,7 +189,7 @@ class Discipline(Tabular):
 
     @property
     def _floats(self) -> list[Number]:
-        """Some of its values, if they are floats: those rule out exact results, but its fractions do not ask for them."""
+        """Any floats among its first values. They rule out exact results, but its fractions do not ask for them."""
         if self._order is not None:
             return []
         values = [self._speed(2), self._speed(3), *self._row("gamma", 3), *self._row("delta", 3)]

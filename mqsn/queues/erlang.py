@@ -8,7 +8,7 @@ from mqsn.tables import show
 
 
 def erlang_b(servers: int, load: Number) -> Number:
-    """Erlang's loss formula: the chance that an arrival finds all servers busy, if there is no room to wait (lecture 2a).
+    """Erlang's loss formula: the chance that an arrival finds all servers busy, with no room to wait (lecture 2a).
 
         B(s) = (a^s / s!) / sum_{k <= s} a^k / k!.
 

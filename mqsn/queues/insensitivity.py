@@ -12,6 +12,7 @@ from mqsn.chains.distribution import Distribution
 from mqsn.chains.formula import Formula
 from mqsn.inputs import State, Vector
 from mqsn.models.model import computed_once
+from mqsn.numerics.scaling import Wide
 from mqsn.phase_type.distribution import PhaseType
 from mqsn.phase_type.queue import positive_time
 from mqsn.queues.disciplines import Discipline
@@ -111,7 +112,7 @@ class MulticlassPhaseTypeQueue(OrderedQueue):
         if not self.has_product_form:
             return self._equilibrium_of_chain()
         classes = self._exponential.equilibrium()
-        shares = {}  # for each (class, phase), its part of that class's mean service time
+        shares: dict[Any, Number] = {}  # for each (class, phase), its part of that class's mean service time
         for c in range(1, len(self.services) + 1):
             shares |= self._entries(c, c)
 
@@ -199,6 +200,10 @@ class MulticlassPhaseTypeQueue(OrderedQueue):
 
     def _divisor(self, classes: Line) -> Number:
         return self._exponential._divisor(classes)
+
+    @property
+    def _empty(self) -> Wide:
+        return self._exponential._empty
 
     def _by_theorem(self) -> Summary:
         return self._exponential._by_theorem()

@@ -34,7 +34,7 @@ class LossNetwork(Simulated):
     With unlimited links the routes would be independent infinite-server queues, which are reversible. The capacities
     truncate them, so on the states with n @ usage <= capacities, by Theorem 2a.7,
 
-        pi(n) = prod_r (a_r^n_r / n_r!) / G,        a_r = lambda_r / mu_r.
+        pi(n) = prod_r (A_r^n_r / n_r!) / G,        A_r = lambda_r / mu_r.
 
     Measures are arrays per route.
 
@@ -119,9 +119,9 @@ class LossNetwork(Simulated):
     def equilibrium(self) -> Distribution:
         """The distribution of the calls per route, by Theorem 2a.7 (loss network, lecture 2a).
 
-            pi(n) = prod_r (a_r^n_r / n_r!) / G,        on the states with n @ usage <= capacities.
+            pi(n) = prod_r (A_r^n_r / n_r!) / G,        A_r = lambda_r / mu_r,
 
-        The measures do not need it, and reach larger networks.
+        on the states with n @ usage <= capacities. The measures do not need it, and reach larger networks.
 
         Returns
         -------
@@ -143,7 +143,7 @@ class LossNetwork(Simulated):
     def kaufman_roberts(self) -> Distribution:
         """The distribution of the circuits in use on a single link, by the recursion of Kaufman and Roberts.
 
-            k g(k) = sum_r a_r usage_r g(k - usage_r).
+            k g(k) = sum_r A_r usage_r g(k - usage_r).
 
         Returns
         -------
@@ -204,7 +204,7 @@ class LossNetwork(Simulated):
     def erlang_fixed_point(self) -> FixedPoint:
         """The approximation in which links block independently, each by Erlang's formula.
 
-            E_k = B(C_k, sum of a_r prod_{other links l of r} (1 - E_l), over the routes r that use link k).
+            E_k = B(C_k, sum of A_r prod_{other links l of r} (1 - E_l), over the routes r that use link k).
 
         Returns
         -------

@@ -6,13 +6,13 @@ from functools import cached_property
 from itertools import pairwise
 
 from mqsn import inputs, labels
-from mqsn.arithmetic import FLOATS, Array, Number, arithmetic_of, as_array, kind_of
+from mqsn.arithmetic import Array, Number, arithmetic_of, as_array, kind_of
 from mqsn.chains.distribution import Distribution
 from mqsn.checks.order_independence import can_check_all_lines, is_order_independent
 from mqsn.errors import ModelError, UnstableError
 from mqsn.inputs import State, Vector
 from mqsn.models.model import computed_once
-from mqsn.numerics.scaling import Wide, narrow, wide
+from mqsn.numerics.scaling import Wide, narrow, wide_product
 from mqsn.queues import msccc
 from mqsn.queues.count_weights import CountWeights
 from mqsn.queues.ordered import Line, OrderedQueue, Summary, stability_not_known
@@ -153,7 +153,7 @@ class OrderIndependentQueue(OrderedQueue):
             """That of the last position in the line."""
             return arrival_rate[line[-1] - 1] / (eta(len(line)) * k(line))
 
-        return self._product_over_positions(self._empty, factor)
+        return self._product_over_positions(factor)
 
     # The rules
 
@@ -223,11 +223,7 @@ class OrderIndependentQueue(OrderedQueue):
         return Summary(numbers, narrow(full), narrow(sum(with_room, 0 * full)))
 
     def _count_probability(self, counts: State) -> Number:
-        empty = self._empty
-        weight = self._weights.level(sum(counts)).get(counts, 0)
-        if self.capacity is None:  # the weights are then not exact, even if the constant is
-            return narrow(weight * wide(empty, FLOATS))
-        return narrow(weight * empty)
+        return narrow(wide_product([self._empty, self._weights.level(sum(counts)).get(counts, self._kind.zero)]))
 
     @property
     def _title(self) -> str:
@@ -307,11 +303,9 @@ class MSCCC(OrderIndependentQueue):
         """
         return self.throughput / (self.service_rate * self.servers)
 
-    def _in_service(self, classes: Line) -> list[bool]:
-        return msccc.in_service(classes, self.servers, self.class_limits)
-
     def _rates(self, classes: Line) -> Sequence[Number]:
-        return [self.service_rate * is_served for is_served in self._in_service(classes)]
+        served = msccc.in_service(classes, self.servers, self.class_limits)
+        return [self.service_rate if is_served else self._kind.zero for is_served in served]
 
     def _rate_of_counts(self, counts: State) -> Number:
         return self.service_rate * min(self.servers, sum(map(min, counts, self.class_limits)))

@@ -14,7 +14,7 @@ from itertools import product
 from typing import Any, NamedTuple, TypeAlias
 
 from mqsn import inputs, limits
-from mqsn.arithmetic import FLOATS, Arithmetic, Array, Number, as_array, kind_of
+from mqsn.arithmetic import Arithmetic, Array, Number, as_array, kind_of
 from mqsn.chains.chain import MarkovChain
 from mqsn.chains.distribution import Distribution
 from mqsn.chains.duration import Duration
@@ -198,6 +198,11 @@ class OrderedQueue(ClassModel, Simulated):
     @abstractmethod
     def _divisor(self, classes: Line) -> Number: ...
 
+    @property
+    @abstractmethod
+    def _empty(self) -> Wide:
+        """The probability of the empty line."""
+
     @abstractmethod
     def _by_theorem(self) -> Summary: ...
 
@@ -211,9 +216,10 @@ class OrderedQueue(ClassModel, Simulated):
         if self.capacity is None:
             self._require_stable_without_capacity()
 
-    def _product_over_positions(self, empty: Wide, factor: Callable[[Line], Number]) -> Distribution:
+    def _product_over_positions(self, factor: Callable[[Line], Number]) -> Distribution:
         """pi(line) = pi() factor(line[:1]) factor(line[:2]) ... factor(line)."""
-        kind = FLOATS if isinstance(narrow(empty), float) else self._kind
+        empty = self._empty
+        kind = kind_of(empty)
 
         def probability(line: Line) -> Number | None:
             if not all(c in range(1, len(self.arrival_rates) + 1) for c in line):

@@ -1,10 +1,13 @@
 """The M/M/s/c queue: Poisson arrivals, s exponential servers, and room for c customers."""
 
+import math
 from collections.abc import Iterator
 from functools import cached_property
 
-from mqsn import inputs
-from mqsn.arithmetic import Number, arithmetic_of
+import numpy as np
+
+from mqsn import inputs, limits
+from mqsn.arithmetic import Number, arithmetic_of, kind_of
 from mqsn.chains.chain import MarkovChain
 from mqsn.chains.lattice import chain_up_to
 from mqsn.chains.laws import CountLaw
@@ -12,6 +15,7 @@ from mqsn.chains.streams import MarkedChain, Stream
 from mqsn.errors import UnstableError
 from mqsn.models.measures import MeasuredModel, Measures, single_table
 from mqsn.models.model import computed_once
+from mqsn.numerics.scaling import Ratios
 from mqsn.queues.station import Station
 from mqsn.simulation.plan import Plan, Stop, in_and_out
 from mqsn.simulation.servers import Service
@@ -113,7 +117,17 @@ class Queue(MeasuredModel, Simulated):
         0.0625
         """
         self._require_stable()
-        return self._station.law(self.capacity)
+        offered, last = self._station.offered, self.capacity  # lambda / mu, and the last state that is listed
+        if last is not None:
+            tail = None
+        elif self.servers <= _poisson_range(offered) or (self.servers < math.inf and kind_of(offered).is_exact):
+            last, tail = int(self.servers), self.load  # once all servers are busy, the ratio stays rho
+        else:  # so many servers are never all busy, and this is the Poisson distribution
+            last, tail, offered = _poisson_range(offered), 0.0, float(offered)
+        limits.LEVELS.check(last, "The distribution", "Use a smaller system.", kind_of(offered))
+        busy = kind_of(offered).array(np.minimum(np.arange(1, last + 1), min(self.servers, last)))
+        ratios = offered / busy  # pi(n) / pi(n - 1) = lambda / (mu min(n, s))
+        return CountLaw(Ratios.ending(ratios).weights().listed, tail)
 
     @property
     def load(self) -> Number:
@@ -172,6 +186,16 @@ class Queue(MeasuredModel, Simulated):
     def _marked_departures(self) -> MarkedChain:
         return self.chain().stream("departure")._chain
 
+    @classmethod
+    def _of(cls, station: Station, capacity: int | None = None) -> "Queue":
+        """A part of a network, by itself."""
+        return cls(
+            arrival_rate=station.arrival_rate,
+            service_rate=station.service_rate,
+            servers=station.servers,
+            capacity=capacity,
+        )
+
     @property
     def _station(self) -> Station:
         return Station(self.arrival_rate, self.service_rate, self.servers)
@@ -195,3 +219,8 @@ class Queue(MeasuredModel, Simulated):
             measures.append("loss_probability")
         title = f"{name} queue with arrival rate {show(self.arrival_rate)} and service rate {show(self.service_rate)}"
         return single_table(self, title, *measures)
+
+
+def _poisson_range(mean: Number) -> int:
+    """Beyond this count, a Poisson probability is below the smallest float."""
+    return int(mean + 40 * math.sqrt(mean)) + 200

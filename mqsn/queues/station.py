@@ -84,25 +84,17 @@ class Station:
         return self.arrival_rate / self.rates(most + 1)[1:]
 
     def weight_ratios(self, most: int) -> Ratios:
-        """The same in short: once all servers are busy, they stay as they are."""
+        """w(k) / w(k - 1) = arrival_rate / mu(k), up to k = most.
+
+        Once all servers are busy this stays the same, and is given as the tail. For one server it is always the
+        demand, so that w(k) = D^k.
+        """
         offered = self.offered
         if self.speed is not None or self.servers > most or not offered:
             return Ratios.ending(self.ratios(most if offered else 0))
         if self.servers == 1:
             return Ratios(kind_of(offered).zeros(0), offered)
         return Ratios(self.ratios(self.servers - 1), offered / self.servers)
-
-    def law(self, capacity: int | None = None) -> CountLaw:
-        """The number present, if arrivals are Poisson. Without a capacity the station must keep up."""
-        if capacity is not None:
-            return CountLaw(Ratios.ending(self.ratios(capacity)).weights().listed)
-        offered = float(self.offered)
-        underflow = int(offered + 40 * math.sqrt(offered)) + 200  # a Poisson probability here is below 1e-324
-        if self.servers <= underflow or (self.servers < math.inf and self.kind.is_exact):
-            return CountLaw(*Ratios(self.ratios(self.servers), self.load).weights())
-        # This is the Poisson distribution, whose probabilities are no fractions.
-        poisson = Ratios(Station(offered, 1.0, self.servers).ratios(underflow))
-        return CountLaw(poisson.weights().listed, tail=0.0)
 
     def measures_of(self, law: CountLaw, throughput: Number | None = None) -> Measures:
         """From the distribution of the number present."""

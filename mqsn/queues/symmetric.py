@@ -18,6 +18,7 @@ from mqsn.queues.birth_death_weights import BirthDeathWeights
 from mqsn.queues.disciplines import Discipline, as_discipline
 from mqsn.queues.ordered import Line, OrderedQueue, Summary, stability_not_known
 from mqsn.queues.pollaczek_khinchine import fifo_summary
+from mqsn.queues.queue import Queue
 from mqsn.queues.station import Station
 from mqsn.simulation.servers import Service, Sharing
 from mqsn.tables import Table, show
@@ -110,7 +111,7 @@ class MulticlassQueue(OrderedQueue):
             """That of the last position in the line."""
             return rho[line[-1] - 1] / kappa(len(line))
 
-        return self._product_over_positions(self._empty, factor)
+        return self._product_over_positions(factor)
 
     @property
     def utilization(self) -> Array:
@@ -174,7 +175,7 @@ class MulticlassQueue(OrderedQueue):
 
     @cached_property
     def _total_weights(self) -> BirthDeathWeights:
-        return BirthDeathWeights(lambda n: self._station.arrival_rate, self._station.rate, None)
+        return BirthDeathWeights(lambda n: self._station.arrival_rate, self._station.rate, self.capacity)
 
     def _require_stable_without_capacity(self) -> None:
         station = self._station
@@ -190,9 +191,9 @@ class MulticlassQueue(OrderedQueue):
 
     @cached_property
     def _total(self) -> CountLaw:
-        if self.capacity is None and self._station.speed is not None:
-            return self._total_weights.normalised()
-        return self._station.law(self.capacity)
+        if self._station.speed is None:
+            return Queue._of(self._station, self.capacity).equilibrium()
+        return self._total_weights.normalised()
 
     @property
     def _empty(self) -> Wide:

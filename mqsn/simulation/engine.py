@@ -265,7 +265,7 @@ def _by_rule(plan: Plan, rule: Rule, start: State, record: Record, rng: np.rando
             return [(other, float(rate), mark) for other, rate, mark in moves_from(rule, state)]
         except (OverflowError, TooLargeError):
             raise TooLargeError(
-                f"The rates overflow a float in state {show(state)}. "
+                f"In state {show(state)} the rates have grown beyond what can be followed. "
                 "Does it explode? Limit its size, or lower duration."
             ) from None
 

@@ -137,3 +137,12 @@ def test_probabilities_as_they_are_printed_are_accepted(third):
     assert closed(matrix).mean_number == close([1 / 3] * 3)
     classes = mqsn.BCMPNetwork(populations=[1], service_rates=[1] * 3, routing=[matrix], disciplines="PS")
     assert classes.mean_number[0] == close([1 / 3] * 3)
+
+
+def test_a_start_whose_labels_are_not_the_states_is_refused():
+    start = pd.Series({"wet": 1, "dry": 0})
+    with pytest.raises(ModelError, match="states="):
+        DiscreteChain.from_matrix(WEATHER).transient(1, start)
+    with pytest.raises(ModelError, match="states="):
+        mqsn.check_global_balance(DiscreteChain.from_matrix(WEATHER), start)
+    assert DiscreteChain.from_matrix(WEATHER, WEATHER.index).transient(1, start)["dry"] == 0.5

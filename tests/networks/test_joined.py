@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 import mqsn
 from examples import disciplines, rates, split_state
 from mqsn import BCMPNetwork, ModelError, MulticlassQueue, QuasiReversibleNetwork, Queue, RoutedNetwork
+from mqsn.labs.joined_queues import product_weights
 from mqsn.networks import class_sums
 from mqsn.numerics.class_convolution import by_convolution
 from reference_cases import cases, close, near
@@ -125,7 +126,7 @@ def test_an_open_network_is_the_product_of_its_queues_and_is_itself_quasi_revers
 def test_a_queue_with_poisson_output_that_is_not_quasi_reversible_spoils_the_product():
     network = QuasiReversibleNetwork(queues=[split_state(Fraction(3, 4)), DESK], routes=[[1, 2]], populations=[2])
     assert not network.has_product_form
-    assert not mqsn.check_global_balance(network.chain(), network._weight)
+    assert not mqsn.check_global_balance(network.chain(), product_weights(network))
     assert mqsn.check_global_balance(network.chain(), network.equilibrium())
 
 

@@ -197,3 +197,15 @@ def test_buzens_table_is_right_far_beyond_the_range_of_floats():
     network = mqsn.ClosedNetwork(population=4000, service_rates=[0.01, 0.02], visits=[1, 1], servers=math.inf)
     m = np.arange(4001)[:, None]
     assert network.buzen_table(log=True) == pytest.approx(m * np.log([100, 150]) - special.gammaln(m + 1), abs=1e-8)
+
+
+def test_a_queue_behind_an_overloaded_one_is_not_called_unstable():
+    tandem = OpenNetwork(arrival_rates=[3, 0], service_rates=[2, 3], routing=[[0, 1], [0, 0]])
+    with pytest.raises(mqsn.UnstableError, match="Queue 1") as caught:
+        tandem.equilibrium()
+    assert "Queue 2" not in str(caught.value)
+
+
+def test_listed_births_go_on_at_a_capacity_and_are_lost():
+    process = mqsn.BirthDeath(birth=[2] * 4, death=[3] * 4, capacity=4)
+    assert process.loss_probability == close(mqsn.Queue(arrival_rate=2, service_rate=3, capacity=4).loss_probability)
