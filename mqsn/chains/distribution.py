@@ -161,7 +161,7 @@ class Distribution(Tabular, Mapping[State, Number]):
         0.125
         """
         inputs.function(function, "What expect is given")
-        if self.is_finite:
+        if self._is_summed_in_full:
             return plain(sum(p * _value(function, state) for state, p in self._items() if p))
         try:
             return plain(self._sum_by_layers(function))
@@ -331,6 +331,11 @@ class Distribution(Tabular, Mapping[State, Number]):
     @cached_property
     def _example(self) -> State:
         return next(self._states())
+
+    @property
+    def _is_summed_in_full(self) -> bool:
+        """Otherwise a sum ends once its further terms are negligible."""
+        return self.is_finite
 
     def _require_finite(self) -> None:
         if not self.is_finite:

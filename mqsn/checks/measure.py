@@ -13,7 +13,7 @@ from mqsn.checks.precision import EXACT, FLOAT64, Precision, float_precision
 from mqsn.errors import ModelError
 from mqsn.inputs import State, Vector
 from mqsn.progress import with_progress
-from mqsn.tables import plural, show
+from mqsn.tables import plural, show, show_some
 
 Measure: TypeAlias = Mapping[State, Number] | Callable[[State], Number] | Vector | None
 
@@ -88,10 +88,7 @@ def _looked_up(chain: Chain, pi: Any) -> list[Any]:
         try:
             found.append(pi[state])
         except KeyError:
-            remedy = "Give every state one."
-            if not found and labels.has_labels(pi):
-                remedy = "If its labels are meant to be the states, build the chain with them as its states=."
-            raise ModelError(f"The measure has no weight for the state {state!r}. {remedy}") from None
+            raise ModelError(f"The measure has no weight for the state {state!r}. Give every state one.") from None
     return found
 
 
@@ -111,6 +108,11 @@ def _from_series(chain: Chain, series: Any) -> list[Any]:
         return list(values[positions])
     if list(by_label) == list(range(len(values))):
         return _by_position(chain, values)
+    if not any(state in by_label for state in chain.states):
+        raise ModelError(
+            f"pi is labelled {show_some(by_label)}, but the states are {show_some(chain.states)}. Build the chain with "
+            "those labels as its states=, or pass pi.to_numpy() to go by position."
+        )
     return _looked_up(chain, by_label)
 
 

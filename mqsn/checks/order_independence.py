@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from itertools import product
+from itertools import groupby, product
 from typing import TypeAlias
 
 import numpy as np
@@ -89,7 +89,8 @@ def is_order_independent(total_rate: Callable[[Line], Number], classes: Sequence
     longest = LONGEST if most is None else most
     if not all(map(holds, _all_lines(classes, min(short, longest)))):
         return False
-    return all(far_values(holds, _random_lines(classes, short + 1, longest)))
+    lines = (line for line, _ in groupby(_random_lines(classes, short + 1, longest)))  # without repeats
+    return all(far_values(holds, lines))
 
 
 def _checked_rate(total_rate: Callable[[Line], Number], line: Line) -> Number:

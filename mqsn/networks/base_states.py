@@ -8,6 +8,7 @@ from one state, this fixes H everywhere, or leads to a contradiction.
 import heapq
 import math
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import cached_property
 from itertools import count
 from typing import Any
@@ -17,7 +18,7 @@ import numpy as np
 from mqsn import inputs, limits
 from mqsn.arithmetic import FLOATS, Array, Number, kind_of
 from mqsn.chains.distribution import Distribution
-from mqsn.chains.lattice import count_splits, moved
+from mqsn.chains.lattice import moved
 from mqsn.errors import ModelError, TooLargeError, UnstableError
 from mqsn.inputs import State
 from mqsn.networks.routing import reachable, tour
@@ -26,8 +27,9 @@ from mqsn.numerics.cycles import TOLERANCE
 from mqsn.numerics.scaling import Wide, narrow, wide
 from mqsn.numerics.series import Outcome, Series
 from mqsn.progress import progress
-from mqsn.tables import show
+from mqsn.tables import Table, show
 
+SMALL_NETWORK = 20_000  # states
 GUIDE_SCAN = 1_000  # with several queues, the sum could not go further than this anyway
 
 
@@ -122,13 +124,15 @@ class Census:
 
     @cached_property
     def _guides(self) -> list[Series]:
-        """The weights along each axis, and along the diagonal of the queues that can grow without end."""
+        """The weights along each axis, along the diagonal, and along that of the queues that can grow without end."""
         if not self._is_open:
             return []
         queues = range(1, len(self._service_rates) + 1)
         axes = [self._guide([j]) for j in queues]
         endless = [j for j, guide in zip(queues, axes, strict=True) if not guide.has_ended]
-        return [*axes, self._guide(endless)] if len(endless) > 1 else axes
+        visited = [j for j, guide in zip(queues, axes, strict=True) if guide.ratios]
+        diagonals = [members for members in (endless, visited) if len(members) > 1]
+        return axes + [self._guide(list(members)) for members in dict.fromkeys(map(tuple, diagonals))]
 
     def _guide(self, queues: list[int]) -> Series:
         def ratio(customers: int) -> float | None:
@@ -155,10 +159,10 @@ class Census:
     def outcome(self) -> Outcome:
         """Go through the states until they run out, or no longer matter."""
         try:
-            if self.looks_finite and self._can_list_all:
-                # Half of the limit is kept back, in case an open network goes on after all.
-                while self._pending and limits.SUMMED_STATES.allows(2 * len(self.weights)):
-                    self._visit_level()
+            # A small finite network is listed in full, so that its results can be exact.
+            rooms = [len(guide.ratios) for guide in self._guides[: len(self._service_rates)]]
+            if self.looks_finite and math.prod(room + 1 for room in rooms) <= SMALL_NETWORK:
+                self.reaches((sum(rooms) if self._is_open else math.inf,))
                 if not self._pending:
                     return Outcome.SUMMED
             return series.sum_by_levels(self._levels(), self._guides)
@@ -168,12 +172,6 @@ class Census:
     @property
     def is_complete(self) -> bool:
         return self.outcome is Outcome.SUMMED and not self._pending
-
-    @property
-    def _can_list_all(self) -> bool:
-        rooms = [len(guide.ratios) for guide in self._guides]
-        fewest = count_splits(max(rooms, default=0), [*rooms, math.inf])
-        return limits.SUMMED_STATES.allows(2 * fewest)
 
     def _levels(self) -> Iterator[tuple[Wide, int]]:
         for states in list(self.by_level.values()):
@@ -226,7 +224,15 @@ class _Summed(Distribution):
 
     @property
     def is_finite(self) -> bool:
+        return self._census.looks_finite
+
+    @property
+    def _is_summed_in_full(self) -> bool:
         return False
+
+    def _size(self) -> int:
+        self._census.reaches((math.inf,))
+        return len(self._census.weights)
 
     def __contains__(self, state: Any) -> bool:
         return isinstance(state, tuple) and bool(inputs.counts(state)) and self._census.reaches(state)
@@ -243,9 +249,10 @@ class _Summed(Distribution):
     def _layers(self) -> Iterator[Iterator[State]]:
         for level in count():
             self._census.reaches((level,))
-            yield iter(self._census.by_level.get(level, ()))
+            if level not in self._census.by_level:
+                return
+            yield iter(self._census.by_level[level])
 
-    def _require_finite(self) -> None:
-        if self._census.looks_finite:
-            raise limits.SUMMED_STATES.passed("The list", "Look up single states, or use mean() or expect().")
-        super()._require_finite()
+    def _table(self) -> Table:
+        size = "many" if self.is_finite else "infinitely many"
+        return replace(self._bulk._table(), title=f"Distribution on {size} states")

@@ -24,7 +24,7 @@ from mqsn.networks.itinerary import Itinerary
 from mqsn.networks.mean_values import mean_value_step
 from mqsn.networks.product_form import SharedPopulation
 from mqsn.numerics.class_convolution import ClassSums, by_convolution
-from mqsn.numerics.scaling import Wide, first_weight, wide
+from mqsn.numerics.scaling import Wide, wide
 from mqsn.progress import with_progress
 from mqsn.queues.symmetric import MulticlassQueue
 
@@ -48,11 +48,8 @@ def limited(plan: Itinerary, queues: Sequence[MulticlassQueue], limit: int) -> P
     )
     number = _demands(plan, queues) * per_load[[stop.queue - 1 for stop in plan.stops]]
     unused, kind = lengths._unused_places, kind_of(number)
-    # 1 / G is the probability that all queues are empty, and so all places unused.
-    empty = wide(lengths._factors[-1].at(limit), kind) / wide(lengths._constant, kind)
-    for ratios, factor in zip(lengths._ratios[:-1], lengths._factors, strict=False):
-        empty *= first_weight(ratios, lengths._scale, factor)
-    return PerStop(number, plan.traffic * kind.sum(unused._probabilities[1:]), unused[0], empty)
+    admitted = kind.sum(unused._probabilities[1:])
+    return PerStop(number, plan.traffic * admitted, unused[0], lengths._inverse_constant)
 
 
 def closed(plan: Itinerary, queues: Sequence[MulticlassQueue]) -> PerStop:
@@ -63,7 +60,10 @@ def closed(plan: Itinerary, queues: Sequence[MulticlassQueue]) -> PerStop:
         return PerStop(number, throughput, kind.zero, wide(1, kind))
     table = _by_circuit_and_queue(plan, demands)
     stations, populations = [queue._station for queue in queues], [circuit.population for circuit in plan.circuits]
-    if all(station.speed is None and station.servers in (1, math.inf) for station in stations):
+    if len(populations) == 1:  # the customers are all alike, as in a Gordon-Newell network
+        lengths = SharedPopulation([station.weight_ratios(populations[0]) for station in stations], populations[0])
+        sums = ClassSums(np.array([lengths._cycle_rate]), lengths.mean()[None, :], lengths._inverse_constant)
+    elif all(station.speed is None and station.servers in (1, math.inf) for station in stations):
         sums = by_mean_values(table, [station.servers == 1 for station in stations], populations)
     else:
         speeds = [station.rates(sum(populations) + 1)[1:] for station in stations]

@@ -4,14 +4,14 @@ Without a constraint the queues are independent. With a fixed total, sums over t
 marginal of a queue is its own weight times the convolution of all the others. A limit on the total is a fixed total,
 with the unused places as one more queue whose weights are all 1.
 
-Where at most one queue can be full, the states fall into cases: none is full, or exactly this one is. Each case is a
-product again, and sums over the states are added up case by case.
+Where at most one queue can be full, each sum is kept in two parts: with no queue full, and with one.
 """
 
 import math
+from abc import abstractmethod
 from collections.abc import Callable, Iterator, Sequence
-from functools import cached_property
-from itertools import count
+from functools import cached_property, reduce
+from itertools import count, repeat
 from typing import Any
 
 import numpy as np
@@ -22,8 +22,8 @@ from mqsn.chains.distribution import Distribution, too_many_terms
 from mqsn.chains.lattice import count_splits, splits
 from mqsn.chains.laws import CountLaw
 from mqsn.inputs import State
-from mqsn.numerics.convolution import FixedTotal, power_series, too_far_apart
-from mqsn.numerics.scaling import Ratios, Weights, centred
+from mqsn.numerics.convolution import FixedTotal, all_but_one, power_series, too_far_apart
+from mqsn.numerics.scaling import Ratios, Weights, Wide, centred, first_weight, wide
 from mqsn.numerics.series import NEGLIGIBLE
 
 Capacities = Sequence[int | None]  # of the queues that are never full together
@@ -35,6 +35,7 @@ class ProductForm(Distribution):
     _factors: Sequence[Weights]
     _rooms: Sequence[float]  # the most customers that each queue can hold
     _exclusive: list[int]  # the indices of the queues of which at most one is full
+    _constant: Number  # the sum of the product over all the states
 
     def _start(self, factors: Sequence[Weights], rooms: Sequence[float], exclusive: Capacities) -> None:
         can_fill = [j for j, capacity in enumerate(exclusive) if capacity == rooms[j]]
@@ -53,7 +54,7 @@ class ProductForm(Distribution):
         j = inputs.whole(queue, "queue", least=1, most=len(self._rooms)) - 1
         marginals = vars(self)["_marginals"]
         if j not in marginals:
-            marginals[j] = self._marginal_in(j, self._cases)
+            marginals[j] = self._marginal(j)
         return marginals[j]
 
     def _means_around(self, j: int, level: float) -> tuple[Number, Number]:
@@ -61,39 +62,20 @@ class ProductForm(Distribution):
         law = self.marginal(j + 1)
         return law._mean_capped(level), law._mean_above(level)
 
+    def _marginal(self, j: int) -> CountLaw:
+        """A queue's own weight, times that of all the ways to fill the others."""
+        weights, none_full, one_full = self._with_others(j)
+        not_full = Weights(weights).split_at_last()[0].listed if j in self._exclusive else weights
+        return CountLaw(weights * none_full + not_full * one_full)
+
     def _while_no_other_is_full(self, j: int) -> tuple[Number, CountLaw | None]:
         """The probability of that, and the distribution of queue j + 1 then."""
-        cases = [full for full in self._cases if full in (None, j)]
-        if not cases:
-            return 0 * self._constant, None
-        return sum(map(self._weight_of_case, cases)) / self._constant, self._marginal_in(j, cases)
-
-    @cached_property
-    def _cases(self) -> list[int | None]:
-        """The index of the queue that is full, or None. Cases without weight are left out."""
-        cases = [full for full in (None, *self._exclusive) if self._weight_of_case(full)]
-        if not cases:
-            raise too_far_apart()
-        return cases
-
-    @cached_property
-    def _constant(self) -> Number:
-        return sum(map(self._weight_of_case, self._cases))
-
-    def _factors_in(self, full: int | None) -> list[Weights]:
-        """The weights, with 0 for the counts that do not occur in this case."""
-        factors = list(self._factors)
-        for j in self._exclusive:
-            listed = factors[j].listed.copy()
-            if j == full:
-                listed[:-1] *= 0
-            else:
-                listed[-1] *= 0
-            factors[j] = Weights(listed)
-        return factors
+        weights, none_full, _ = self._with_others(j)
+        joint = weights * none_full
+        return plain(joint.sum()) / self._constant, CountLaw(joint) if joint.any() else None
 
     def _rooms_in(self, full: int | None) -> list[float]:
-        """What is left to choose in this case."""
+        """What is left to choose if the queue at this index is the full one, or if none is."""
         rooms = list(self._rooms)
         for j in self._exclusive:
             rooms[j] = 0 if j == full else rooms[j] - 1
@@ -106,25 +88,35 @@ class ProductForm(Distribution):
         self._require_finite()
         limits.LISTED_STATES.check(self._size(), "The list", "Use mean() or marginal().")
 
-    def _allows_total(self, total: int) -> bool:
-        raise NotImplementedError
+    @abstractmethod
+    def _allows_total(self, total: int) -> bool: ...
 
-    def _weight_of_case(self, full: int | None) -> Number:
-        raise NotImplementedError
-
-    def _marginal_in(self, j: int, cases: list[int | None]) -> CountLaw:
-        raise NotImplementedError
+    @abstractmethod
+    def _with_others(self, j: int) -> tuple[Array, Any, Any]:
+        """For each count at a queue: its weight, that of the others with none of them full, and with one."""
 
 
 class IndependentQueues(ProductForm):
     """pi(n) = pi_1(n_1) ... pi_J(n_J); scaled up, if the states with two full queues are ruled out."""
 
     _laws: Sequence[CountLaw]
+    _others: dict[int, tuple[Any, Any]]
+    _none_full: Number
 
     def __init__(self, laws: Sequence[CountLaw], exclusive: Capacities = ()) -> None:
         self._set(_laws=laws)
         rooms = [law._size() - 1 if law.is_finite else math.inf for law in laws]
         self._start([law._weights for law in laws], rooms, exclusive)
+        others = all_but_one((1, 0), self._exclusive, self._add)
+        self._set(_others=dict(zip(self._exclusive, others, strict=True)))
+        none_full, one_full = reduce(self._add, self._exclusive, (1, 0))
+        self._set(_constant=_positive(none_full + one_full), _none_full=none_full)
+
+    def _add(self, chances: tuple[Any, Any], j: int) -> tuple[Any, Any]:
+        """From the chances that none and that one of some queues is full, to those with one more queue."""
+        none_full, one_full = chances
+        not_full, full = (part.total for part in self._factors[j].split_at_last())
+        return none_full * not_full, one_full * not_full + none_full * full
 
     @property
     def is_finite(self) -> bool:
@@ -136,15 +128,16 @@ class IndependentQueues(ProductForm):
     def _allows_total(self, total: int) -> bool:
         return True
 
-    def _weight_of_case(self, full: int | None) -> Number:
-        factors = self._factors_in(full)
-        return math.prod((factors[j].total for j in self._exclusive), start=kind_of(factors[0].listed).one)
+    def _with_others(self, j: int) -> tuple[Array, Any, Any]:
+        return self._factors[j].listed, *self._others[j]
 
-    def _marginal_in(self, j: int, cases: list[int | None]) -> CountLaw:
-        if j not in self._exclusive:
-            return self._laws[j]
-        parts = ((self._factors_in(full)[j], self._weight_of_case(full)) for full in cases)
-        return CountLaw(np.sum([factor.listed / factor.total * weight for factor, weight in parts], axis=0))
+    def _marginal(self, j: int) -> CountLaw:
+        return super()._marginal(j) if j in self._exclusive else self._laws[j]
+
+    def _while_no_other_is_full(self, j: int) -> tuple[Number, CountLaw | None]:
+        if j in self._exclusive:
+            return super()._while_no_other_is_full(j)
+        return self._none_full / self._constant, self._laws[j]
 
     def _size(self) -> int:
         return sum(math.prod(int(room) + 1 for room in self._rooms_in(full)) for full in (None, *self._exclusive))
@@ -170,6 +163,7 @@ class SharedPopulation(ProductForm):
     _is_limit: bool
     _ratios: Sequence[Ratios]
     _scale: Number
+    _sums: FixedTotal
 
     def __init__(
         self, ratios: Sequence[Ratios], total: int, exclusive: Capacities = (), is_limit: bool = False
@@ -182,9 +176,8 @@ class SharedPopulation(ProductForm):
         factors, scale = centred(ratios, total)
         self._set(_total=total, _is_limit=is_limit, _ratios=ratios, _scale=scale)
         self._start(factors, rooms, exclusive)
-        self._set(_sums={full: FixedTotal(self._factors_in(full), total) for full in (None, *self._exclusive)})
-
-    _sums: dict[int | None, FixedTotal]
+        sums = FixedTotal(factors, total, self._exclusive)
+        self._set(_sums=sums, _constant=_positive(sums.constant))
 
     def _probability(self, state: State) -> Number:
         counts = (*state, self._total - sum(state)) if self._is_limit else state
@@ -192,16 +185,27 @@ class SharedPopulation(ProductForm):
 
     @property
     def _unused_places(self) -> CountLaw:
-        return self._marginal_in(len(self._rooms), self._cases)
+        return self._marginal(len(self._rooms))
+
+    @property
+    def _cycle_rate(self) -> Number:
+        """X(N) = G(N - 1) / G(N)."""
+        return plain(self._scale * self._sums.sums[-2] / self._constant)
+
+    @property
+    def _inverse_constant(self) -> Wide:
+        """1 / G for the weights as they were given, which start at 1 and are not scaled."""
+        kind = self._sums.kind
+        first_weights = map(first_weight, self._ratios, repeat(self._scale), self._factors)
+        return math.prod(first_weights) * wide(self._scale, kind) ** self._total / wide(self._constant, kind)
 
     def _allows_total(self, total: int) -> bool:
         return total <= self._total if self._is_limit else total == self._total
 
-    def _weight_of_case(self, full: int | None) -> Number:
-        return self._sums[full].constant
-
-    def _marginal_in(self, j: int, cases: list[int | None]) -> CountLaw:
-        return CountLaw(np.sum([self._sums[full].weights_of(j).listed for full in cases], axis=0))
+    def _with_others(self, j: int) -> tuple[Array, Any, Any]:
+        weights = self._factors[j].up_to(self._total)
+        others = self._sums.others(j)[:, : len(weights)]
+        return weights, others[0], others[1] if self._exclusive else 0
 
     def _means_around(self, j: int, level: float) -> tuple[Number, Number]:
         if level == 1 and j in self._single_servers:
@@ -211,10 +215,10 @@ class SharedPopulation(ProductForm):
     @cached_property
     def _single_servers(self) -> dict[int, tuple[Number, Number]]:
         """Corollary 3b.5: P(n_j >= k) = D_j^k G(N - k) / G(N). The term k = 1 is in service, and the others wait."""
-        queues = self._sums[None].geometric
+        queues = self._sums.geometric
         if not queues or not self._total:
             return {}
-        falling = np.sum([self._sums[full].sums for full in self._cases], axis=0)[::-1] / self._constant
+        falling = self._sums.sums[::-1] / self._constant
         demands = np.array([self._factors[j].tail for j in queues])
         in_service = demands * plain(falling[1])
         waiting = demands**2 * power_series(falling[2:], demands)
@@ -229,3 +233,9 @@ class SharedPopulation(ProductForm):
 
     def _layers(self) -> Iterator[Iterator[State]]:
         return map(self._states_with, range(0 if self._is_limit else self._total, self._total + 1))
+
+
+def _positive(constant: Number) -> Number:
+    if not constant:
+        raise too_far_apart()
+    return constant

@@ -22,6 +22,7 @@ from mqsn.errors import ModelError
 from mqsn.numerics.scaling import TINY, Ratios, Weights, centred
 
 Factor = TypeVar("Factor")
+Sums = TypeVar("Sums")
 
 RELIABLE = 1e-250  # a scaled sum above this has lost nothing to underflow
 AT_ONCE = 50  # geometric factors whose product is still within the range of floats
@@ -81,7 +82,7 @@ def _product_of_geometric(factors: Sequence[Weights], size: int) -> Array:
     return (rows @ columns).ravel()[:size] * math.prod(factor.listed[0] for factor in factors)
 
 
-def all_but_one(sums: Array, factors: Sequence[Factor], add: Callable[[Array, Factor], Array]) -> Iterator[Array]:
+def all_but_one(sums: Sums, factors: Sequence[Factor], add: Callable[[Sums, Factor], Sums]) -> Iterator[Sums]:
     """For each factor in turn, the sums with all the others added. Each half is added once for the other half."""
     if len(factors) == 1:
         yield sums
@@ -102,14 +103,21 @@ def power_series(coefficients: Array, points: Array) -> Array:
 
 
 class FixedTotal:
-    """Sums of the product of the factors, over all counts that add up to `total`."""
+    """Sums of the product of the factors, over all counts that add up to `total`.
 
-    def __init__(self, factors: Sequence[Weights], total: int) -> None:
+    Of the `exclusive` factors, at most one may be at its last count. Sums then have two rows: for none, and for one.
+    """
+
+    def __init__(self, factors: Sequence[Weights], total: int, exclusive: Sequence[int] = ()) -> None:
         self.factors, self.total, self.kind = factors, total, kind_of(factors[0].listed)
         self.geometric = [j for j, factor in enumerate(factors) if factor.is_geometric]
         self._general = [j for j, factor in enumerate(factors) if not factor.is_geometric]
+        self._exclusive = exclusive
         limits.LEVELS.check(total, f"A total of {total:,}", "Use fewer.", self.kind)
-        work = total * sum(map(self._width, factors))
+        widths = [*map(self._width, factors)]
+        # A lone long factor is cheapest as the first: the geometric ones are then a recursion each.
+        self._starts_long = len(self._general) == 1 and 2 * widths[self._general[0]] > sum(widths)
+        work = total * (sum(widths) - max(widths) if self._starts_long else sum(widths))
         limits.CONVOLUTION.check(work, f"The sum over a total of {total:,}", "Use fewer.", self.kind)
 
     def _width(self, factor: Weights) -> int:
@@ -121,42 +129,45 @@ class FixedTotal:
     @cached_property
     def sums(self) -> Array:
         """G(0), ..., G(total)."""
-        if not self._general:
-            return self._of_geometric
-        j = self._general[0]
-        return convolve(self._without_general[j], self.factors[j])
+        if self._starts_long:
+            rows = reduce(self._add, self._general + self.geometric, self._product([]))
+        elif self._general:
+            rows = self._add(self._without_general[self._general[0]], self._general[0])
+        else:
+            rows = self._product(self.geometric)
+        return rows.sum(axis=0)
 
     @property
     def constant(self) -> Number:
         return plain(self.sums[-1])
 
-    def weights_of(self, j: int) -> Weights:
-        """The part of the constant in which count j is 0, 1, ...: its own weight times the sum for all the others."""
+    def others(self, j: int) -> Array:
+        """The sums over all the other factors, when count j is 0, 1, ..., total."""
         if self.factors[j].is_geometric:
-            others = self._product([self.factors[k] for k in self._general + self.geometric if k != j])
+            rows = reduce(self._add, self._general, self._product([k for k in self.geometric if k != j]))
         else:
-            others = self._without_general[j]
-        weights = self.factors[j].up_to(self.total)
-        return Weights(weights * others[::-1][: len(weights)])
-
-    @cached_property
-    def _of_geometric(self) -> Array:
-        return self._product([self.factors[j] for j in self.geometric])
+            rows = self._without_general[j]
+        return rows[:, ::-1]
 
     @cached_property
     def _without_general(self) -> dict[int, Array]:
-        others = all_but_one(self._of_geometric, [self.factors[j] for j in self._general], convolve)
+        others = all_but_one(self._product(self.geometric), self._general, self._add)
         return dict(zip(self._general, others, strict=True))
 
-    def _product(self, factors: list[Weights]) -> Array:
-        factors = sorted(factors, key=lambda factor: not factor.is_geometric)
-        together = [factor for factor in factors[:AT_ONCE] if factor.is_geometric and not self.kind.is_exact]
+    def _add(self, rows: Array, j: int) -> Array:
+        if j not in self._exclusive:
+            return np.array([convolve(row, self.factors[j]) for row in rows])
+        before_last, at_last = self.factors[j].split_at_last()
+        none, one = rows
+        return np.array([convolve(none, before_last), convolve(one, before_last) + convolve(none, at_last)])
+
+    def _product(self, geometric: list[int]) -> Array:
+        rows = self.kind.zeros((2 if self._exclusive else 1, self.total + 1))
+        rows[0, 0] = self.kind.one
+        together = [] if self.kind.is_exact else geometric[:AT_ONCE]
         if together:
-            sums = _product_of_geometric(together, self.total + 1)
-        else:
-            sums = self.kind.zeros(self.total + 1)
-            sums[0] = self.kind.one
-        return reduce(convolve, factors[len(together) :], sums)
+            rows[0] = _product_of_geometric([self.factors[j] for j in together], self.total + 1)
+        return reduce(self._add, geometric[len(together) :], rows)
 
 
 def ratios_of_sums(factors: Sequence[Ratios], total: int) -> Array:

@@ -31,10 +31,10 @@ class Weights(NamedTuple):
     def is_geometric(self) -> bool:
         return len(self.listed) == 1 and self.tail != 0
 
-    @property
-    def last(self) -> float:
-        """The highest count that has a weight."""
-        return math.inf if self.tail else len(self.listed) - 1
+    def split_at_last(self) -> tuple["Weights", "Weights"]:
+        """Of weights that end: the same with the last one set to 0, and with all the others set to 0."""
+        before_last = np.append(self.listed[:-1], 0 * self.listed[-1:])
+        return Weights(before_last), Weights(self.listed - before_last)
 
     @property
     def total(self) -> Any:

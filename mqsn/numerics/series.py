@@ -39,15 +39,15 @@ def is_tame(value: Number) -> bool:
 
 
 def far_values(function: Callable[[Any], Value], points: Iterable[Any]) -> Iterator[Value]:
-    """A user's function at ever further points, for as long as it answers, and no single answer takes long."""
+    """A user's function at ever further points, for as long as it answers, and does not take too long."""
+    deadline = time.process_time() + 4 * PATIENCE
     for point in points:
-        begun = time.process_time()
         try:
             value = function(point)
         except Exception:  # it need not be defined where the model never comes
             return
         yield value
-        if time.process_time() - begun > PATIENCE:
+        if time.process_time() > deadline:
             return
 
 

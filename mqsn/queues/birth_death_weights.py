@@ -114,6 +114,8 @@ class BirthDeathWeights:
         """w(0), ..., w(last). States below one that cannot be left downwards are transient, and weigh 0."""
         births, deaths = kind.array(self.births[:last]), kind.array(self.deaths[:last])
         floor = int(np.flatnonzero(deaths == 0).max(initial=-1)) + 1
+        if not kind.is_exact and math.inf in self.series.ratios[floor:last]:
+            raise ModelError("A birth rate and the death rate back are too far apart for floats. Use Fraction.")
         return np.concatenate([kind.zeros(floor), running_products(births[floor:] / deaths[floor:])])
 
 

@@ -29,6 +29,7 @@ from mqsn.tables import show_some
 Level: TypeAlias = dict[State, Wide]  # the weights of the counts with one total
 
 LONGEST_LINE = 2**17  # that total_rate is asked about
+SHORT_SCAN = 1_000  # with several classes, the sum could not go further than this anyway
 ALL_SETS = 6  # classes, up to which every set of them is tried
 
 
@@ -111,7 +112,7 @@ class CountWeights:
         return {classes: self._guide(classes, speed) for classes in _sets_of(coming)}
 
     def _guide(self, classes: tuple[int, ...], speed: Callable[[int], Number] | None) -> Series:
-        """The birth-death process for a set of classes. The total rate is read at doubling lengths, and joined up."""
+        """The birth-death process for a set of classes. The total rate is read at doubling lengths only."""
         arrival_rate = float(sum(self._rates[c - 1] for c in classes))
 
         def rate_of_a_mix(length: int) -> float:
@@ -136,10 +137,13 @@ class CountWeights:
             if k in (0, len(rates)):
                 rate = rates[max(k - 1, 0)]
             else:
-                rate = rates[k - 1] + (rates[k] - rates[k - 1]) * ((n + 1) / lengths[k - 1] - 1)
+                rate = rates[k - 1] * (rates[k] / rates[k - 1]) ** math.log2((n + 1) / lengths[k - 1])
             return arrival_rate / rate / (1 if speed is None else float(speed(n + 1)))
 
-        scan = series.FIRST_SCAN if speed or not is_ample else max(lengths[len(rates) - 1], 500) * 2
+        if is_ample:
+            scan = max(2 * lengths[len(rates) - 1], SHORT_SCAN)
+        else:
+            scan = series.FIRST_SCAN if sum(map(bool, self._rates)) == 1 else SHORT_SCAN
         return Series(ratio, scan, is_guide=True)
 
     def _too_large(self) -> TooLargeError:

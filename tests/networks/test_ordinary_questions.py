@@ -209,3 +209,24 @@ def test_a_queue_behind_an_overloaded_one_is_not_called_unstable():
 def test_listed_births_go_on_at_a_capacity_and_are_lost():
     process = mqsn.BirthDeath(birth=[2] * 4, death=[3] * 4, capacity=4)
     assert process.loss_probability == close(mqsn.Queue(arrival_rate=2, service_rate=3, capacity=4).loss_probability)
+
+
+def test_an_overloaded_network_with_a_large_limit_keeps_its_probabilities():
+    full = mqsn.RoutedNetwork(
+        routes=[[1]], arrival_rates=[10], service_rates=[1], disciplines="PS", population_limit=400
+    )
+    assert full.equilibrium()[(((1, 1),) * 400,)] == close(0.9)
+
+
+def test_speeds_that_fall_with_the_number_present():
+    def evenly(position, n):
+        return 1 / n
+
+    slowing = mqsn.Discipline(kappa=lambda n: 1 / n, gamma=evenly, delta=evenly)
+    network = BCMPNetwork(populations=[1200], service_rates=[1, 1], visits=[[1, 1]], disciplines=slowing)
+    assert network.mean_number[0] == close([600, 600])
+
+
+def test_buzens_table_takes_many_customers_at_single_servers():
+    table = mqsn.ClosedNetwork(population=200_000, service_rates=[1, 1], visits=[1, 1]).buzen_table()
+    assert table[-1] == close([1, 200_001])

@@ -126,6 +126,7 @@ def test_a_birth_rate_of_zero_makes_the_chain_finite():
         ({"birth": 2}, "lambda n: 2"),
         ({"birth": lambda n: 2.5 - n}, r"birth\(3\) is -0.5"),
         ({"death": lambda n: math.nan}, r"death\(1\) is NaN"),
+        ({"birth": lambda n: 1e200, "death": lambda n: 1e-200, "capacity": 3}, "too far apart"),
         ({"capacity": -1}, "capacity"),
         ({"capacity": 10**9}, "most"),
     ],

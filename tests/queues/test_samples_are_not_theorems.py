@@ -138,3 +138,28 @@ def test_weights_that_still_grow_but_ever_slower_are_undecided_and_not_unstable(
 
 def test_a_load_just_below_one_is_stable():
     assert BirthDeath(birth=lambda n: 1 - 1e-10, death=lambda n: 1).mean_number == pytest.approx(1e10, rel=1e-5)
+
+
+def two_queues(psi):
+    return KellyWhittleNetwork(
+        arrival_rates=[1, 1], service_rates=[Fraction(2), 3], routing=[[0, 0], [0, 0]], psi=psi, phi=lambda n: 1
+    )
+
+
+def test_a_strip_along_the_diagonal_is_not_taken_for_finite():
+    strip = two_queues(lambda m: abs(m[0] - m[1]) < 3)
+    assert not strip.equilibrium().is_finite
+    assert strip.mean_number == pytest.approx([0.7835, 0.4829], abs=5e-5)
+
+
+def test_a_large_finite_network_is_listed_only_on_demand():
+    triangle = two_queues(lambda m: sum(m) < 150).replace(service_rates=[2.0, 3])
+    assert [*triangle.mean_number, *triangle.throughput] == close([1, 0.5, 1, 1])
+    assert len(triangle.equilibrium()) == math.comb(152, 2)
+
+
+def test_a_speed_that_cancels_the_total_rate_leaves_a_single_server():
+    queue = OrderIndependentQueue(
+        arrival_rates=[0.99], total_rate=lambda line: len(line) ** 0.5, speed=lambda n: n**-0.5
+    )
+    assert queue.mean_number == close([99])
