@@ -68,8 +68,9 @@ def explore(
             while asked < len(states):
                 known = len(states)
                 asked, batch = _ask(rule, states, asked, allowance, admit)
-                admit(batch.targets)
                 memory += sum(map(sys.getsizeof, states[known:])) + len(batch.rates) * _excess(batch.rates)
+                if isinstance(states[-1], int):  # a huge number is far slower to look up than its bytes suggest
+                    memory += (len(states) - known) * states[-1].bit_length()
                 found.sources += batch.sources
                 found.targets += map(index.__getitem__, batch.targets)
                 found.rates += batch.rates
@@ -115,7 +116,7 @@ def _ask(
 ) -> tuple[int, _Found]:
     """The first state that has not been asked about yet, and a batch of moves from the states before it.
 
-    A thin chain runs out of known states before a batch is full. Then `admit` adds those that were just found.
+    `admit` adds the states that are found. A thin chain needs them before its batch is full.
     """
     found = _Found()
     sources, others, rates, events = found.sources, found.targets, found.rates, found.events
@@ -142,6 +143,8 @@ def _ask(
     finally:  # a bad rate comes first, also if the rule has failed on a later state
         if not _are_plain(rates):
             rates[:] = map(_checked_rate, map(states.__getitem__, sources), others, rates)
+    if admit is not None:
+        admit(compress(others[admitted:], rates[admitted:]))
     return source, found if all(rates) else found.where(rates)
 
 

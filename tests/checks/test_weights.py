@@ -49,7 +49,7 @@ def test_a_series_of_numbered_states_goes_by_their_numbers():
     ("weights", "message"),
     [
         (pd.Series([1, 2, 1], index=["dry", "wet", "hot"]), "labels differ"),
-        (pd.Series([1, 2, 1], index=["a", "b", "c"]), "no weight for the state 'dry'"),
+        (pd.Series([1, 2, 1], index=["a", "b", "c"]), "labelled a, b, c, but the states are dry"),
         (pd.Series([1, 2, 1, 5], index=[*NAMES, "dry"]), "twice"),
         (pd.Series([1, 2]), "2 weights"),
         (BACK, "one column"),

@@ -175,10 +175,10 @@ def test_the_sojourn_time_at_an_unvisited_kelly_whittle_queue_is_that_of_a_rare_
             flow = {"arrival_rates": [1, 0, rare], "routing": [[0, 1, 0], [0, 0, 0], [0, 0, 0]]}
         else:
             flow = {"population": 3, "routing": [[0, 1 - rare, rare], [1, 0, 0], [1, 0, 0]]}
-        return mqsn.KellyWhittleNetwork(service_rates=[20, 30, 4], psi=shared, phi=shared, **flow)
+        return mqsn.KellyWhittleNetwork(service_rates=[200, 300, 4], psi=shared, phi=shared, **flow)
 
     assert network(0).mean_sojourn_time == pytest.approx(network(1e-9).mean_sojourn_time, rel=1e-7)
-    assert network(0).mean_sojourn_time[2] > 1.05 / 4
+    assert network(0).mean_sojourn_time[2] > 1.005 / 4
 
 
 @pytest.mark.parametrize("think_time", [1e-3, 1000, 1e6])

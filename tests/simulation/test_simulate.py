@@ -1,3 +1,4 @@
+import functools
 import math
 import pickle
 from contextlib import nullcontext
@@ -121,10 +122,29 @@ def test_a_run_agrees_with_the_exact_measures(model):
     assert "±" in repr(run)
 
 
+@functools.cache
+def many_runs(name):
+    return [MODELS[name].simulate(3000, seed=seed) for seed in range(150)]
+
+
+def with_confidence(run, name, confidence):
+    """The same events, which are most of the work, read with other intervals."""
+    return type(run)(MODELS[name]._simulation_plan(), run._record, run.warm_up, run.duration, confidence)
+
+
+def test_the_confidence_changes_the_intervals_and_not_the_run():
+    narrow = MODELS["feedback"].simulate(3000, seed=0, confidence=0.8)
+    assert (
+        repr(narrow)
+        == repr(with_confidence(many_runs("feedback")[0], "feedback", 0.8))
+        != repr(many_runs("feedback")[0])
+    )
+
+
 @pytest.mark.parametrize("confidence", [0.8, 0.95])
 @pytest.mark.parametrize("name", ["feedback", "hold", "birth-death"])
 def test_intervals_cover_at_about_their_stated_rate(name, confidence):
-    runs = [MODELS[name].simulate(3000, seed=seed, confidence=confidence) for seed in range(150)]
+    runs = [with_confidence(run, name, confidence) for run in many_runs(name)]
     least, most = stats.binom.interval(0.999, len(runs), confidence)
     for measure, truth in exact_measures(MODELS[name]):
         if first := truth.flat[0]:
