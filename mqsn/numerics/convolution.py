@@ -116,7 +116,7 @@ class FixedTotal:
         limits.LEVELS.check(total, f"A total of {total:,}", "Use fewer.", self.kind)
         widths = [*map(self._width, factors)]
         # A lone long factor is cheapest as the first: the geometric ones are then a recursion each.
-        self._starts_long = len(self._general) == 1 and 2 * widths[self._general[0]] > sum(widths)
+        self._starts_long = len(self._general) == 1 and widths[self._general[0]] > 0.8 * sum(widths)
         work = total * (sum(widths) - max(widths) if self._starts_long else sum(widths))
         limits.CONVOLUTION.check(work, f"The sum over a total of {total:,}", "Use fewer.", self.kind)
 
