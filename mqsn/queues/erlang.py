@@ -10,16 +10,16 @@ from mqsn.tables import show
 def erlang_b(servers: int, load: Number) -> Number:
     """Erlang's loss formula: the chance that an arrival finds all servers busy, with no room to wait (lecture 2a).
 
-        B(s) = (a^s / s!) / sum_{k <= s} a^k / k!.
+        B(s) = (A^s / s!) / sum_{k <= s} A^k / k!.
 
-    The factorials overflow beyond 170 servers. The recursion B(s) = a B(s - 1) / (s + a B(s - 1)) does not.
+    The factorials overflow beyond 170 servers. The recursion B(s) = A B(s - 1) / (s + A B(s - 1)) does not.
 
     Parameters
     ----------
     servers : int
         s.
     load : number
-        The offered load a: the arrival rate times the mean service time.
+        The offered load A: the arrival rate times the mean service time.
 
     Returns
     -------
@@ -43,14 +43,14 @@ def erlang_b(servers: int, load: Number) -> Number:
 def erlang_c(servers: int, load: Number) -> Number:
     """Erlang's delay formula: the chance that an arrival has to wait, if the room is unlimited (lecture 2a).
 
-        C(s) = s B(s) / (s - a + a B(s)),        where B is `erlang_b`.
+        C(s) = s B(s) / (s - A + A B(s)),        where B is `erlang_b`.
 
     Parameters
     ----------
     servers : int
         s.
     load : number
-        The offered load a: the arrival rate times the mean service time.
+        The offered load A: the arrival rate times the mean service time.
 
     Returns
     -------
@@ -59,7 +59,7 @@ def erlang_c(servers: int, load: Number) -> Number:
     Raises
     ------
     UnstableError
-        If a >= s.
+        If A >= s.
 
     Examples
     --------
